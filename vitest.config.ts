@@ -1,0 +1,26 @@
+import { defineConfig } from 'vitest/config';
+
+const withBroker = { testTimeout: 120_000, hookTimeout: 300_000, fileParallelism: false };
+
+export default defineConfig({
+  test: {
+    projects: [
+      {
+        test: {
+          name: 'unit',
+          include: ['{src,scripts}/**/*.test.{ts,js}'],
+          exclude: ['**/*.broker.test.*', '**/*.slow.test.*'],
+          testTimeout: 60_000,
+        },
+      },
+      { test: { name: 'broker', include: ['src/**/*.broker.test.ts'], ...withBroker } },
+      { test: { name: 'slow', include: ['{src,scripts}/**/*.slow.test.{ts,js}'], ...withBroker } },
+    ],
+    coverage: {
+      include: ['src/core/**/*.ts', 'src/engine/**/*.ts'],
+      exclude: ['**/testing/**'],
+      reporter: ['text-summary', 'json-summary'],
+      thresholds: { 'src/core/**': { lines: 90 }, 'src/engine/**': { lines: 90 } },
+    },
+  },
+});
