@@ -1,0 +1,16 @@
+/** A failure that the user can put right. Its message says how, and is printed without a stack. */
+export class HostError extends Error {
+  override readonly name = 'HostError';
+}
+
+/** Tells the user what is happening, one sentence a call. */
+export type Announce = (sentence: string) => void;
+
+/** The `code` of a system error, such as `ENOENT`. */
+export function errorCode(error: unknown): unknown {
+  return error instanceof Error && 'code' in error ? error.code : undefined;
+}
+
+export function errorMessage(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}

@@ -1,0 +1,119 @@
+import { existsSync } from 'node:fs';
+import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { join } from 'node:path';
+import sirv from 'sirv';
+import { errorCode, errorMessage, HostError } from './host-error.ts';
+import { builtPageDir } from './locations.ts';
+import type { BrokerAccess } from './rabbitmq/node-spec.ts';
+import { LOOPBACK } from './system/ports.ts';
+
+export interface PageServerOptions {
+  /** 0 takes a free one. */
+  port: number;
+  host?: string;
+  files?: PageFiles;
+  /** The broker that this process runs. Without it the page is served as any static host would. */
+  broker?: { access: BrokerAccess; isUp(): boolean };
+}
+
+/** Where the page's files come from: the built folder, or Vite while developing. */
+export type PageFiles = (server: Server) => Promise<{
+  handle(request: IncomingMessage, response: ServerResponse): void;
+  close?(): Promise<void>;
+}>;
+
+export interface PageServer {
+  url: string;
+  port: number;
+  close(): Promise<void>;
+}
+
+export const DEFAULT_PAGE_PORT = 8674;
+
+export async function servePage(options: PageServerOptions): Promise<PageServer> {
+  const { host = LOOPBACK, broker } = options;
+  const server = createServer();
+  const files = await (options.files ?? builtFiles)(server);
+
+  server.on('request', (request, response) => {
+    response.setHeader('X-Content-Type-Options', 'nosniff');
+    // The page's meta tag holds the rest of the policy; browsers take this directive only from a header.
+    response.setHeader('Content-Security-Policy', "frame-ancestors 'none'");
+    const path = request.url?.replace(/\?.*/s, '');
+    if (request.method !== 'GET' && request.method !== 'HEAD') {
+      response.writeHead(405, { Allow: 'GET, HEAD' }).end();
+    } else if (path === '/health') {
+      const isUp = broker?.isUp() ?? true;
+      sendJson(response, isUp ? 200 : 503, { status: isUp ? 'UP' : 'DOWN' });
+    } else if (path === '/local-broker.json' && broker) {
+      if (isFromOwnPage(request)) sendJson(response, 200, { version: 1, broker: broker.access });
+      else sendJson(response, 403, { error: `Open the page at ${urlOf(host, request.socket.localPort)}` });
+    } else {
+      files.handle(request, response);
+    }
+  });
+
+  try {
+    await new Promise<void>((resolve, reject) =>
+      server.once('error', reject).listen(options.port, host, resolve),
+    );
+  } catch (error) {
+    await files.close?.();
+    throw listenFailure(error, host, options.port);
+  }
+  const { port } = server.address() as AddressInfo;
+  return {
+    url: urlOf(host, port),
+    port,
+    async close() {
+      await files.close?.();
+      await new Promise((resolve) => server.close(resolve).closeAllConnections());
+    },
+  };
+}
+
+const builtFiles: PageFiles = () => {
+  const dir = builtPageDir();
+  if (!existsSync(join(dir, 'index.html'))) {
+    throw new HostError(`There is no built page in ${dir}. Run "npm run build" first.`);
+  }
+  // `dev` looks files up at each request, so a rebuild under a running server is served whole.
+  const serve = sirv(dir, { dev: true, etag: true });
+  return Promise.resolve({ handle: (request, response) => serve(request, response) });
+};
+
+// A site that points its own name at 127.0.0.1 is same-origin to the browser; only Host gives it away.
+function isFromOwnPage({ headers, socket }: IncomingMessage): boolean {
+  const [, name, port = '80'] = /^([^:]+)(?::(\d+))?$/.exec(headers.host?.toLowerCase() ?? '') ?? [];
+  return (name === LOOPBACK || name === 'localhost') && Number(port) === socket.localPort;
+}
+
+function sendJson(response: ServerResponse, status: number, body: object): void {
+  response.writeHead(status, {
+    'Content-Type': 'application/json',
+    'Cache-Control': 'no-store',
+    'Cross-Origin-Resource-Policy': 'same-origin',
+  });
+  response.end(JSON.stringify(body));
+}
+
+function urlOf(host: string, port: number | undefined): string {
+  const reachable = host === '0.0.0.0' || host === '::' ? LOOPBACK : host;
+  return `http://${reachable.includes(':') ? `[${reachable}]` : reachable}:${port}/`;
+}
+
+function listenFailure(error: unknown, host: string, port: number): HostError {
+  switch (errorCode(error)) {
+    case 'EADDRINUSE':
+      return new HostError(
+        `Port ${port} is in use. Choose another with --port, or a free one with --port 0.`,
+      );
+    case 'EACCES':
+      return new HostError(`This user may not listen on port ${port}. Choose one above 1023 with --port.`);
+    default:
+      return new HostError(
+        `Cannot listen on "${host}" (${errorMessage(error)}). Give --host an address of this machine.`,
+      );
+  }
+}

@@ -1,0 +1,36 @@
+import type { BrokerAccess } from './node-spec.ts';
+
+export class ManagementError extends Error {
+  override readonly name = 'ManagementError';
+  readonly status: number;
+
+  constructor(request: string, status: number, detail: string) {
+    super(`RabbitMQ's management API answered ${request} with ${status}: ${detail}`);
+    this.status = status;
+  }
+}
+
+/** Calls the management API, and gives the parsed answer or undefined for an empty one. */
+export async function callManagement(
+  { managementUrl, login, passcode }: BrokerAccess,
+  method: string,
+  path: string,
+  body?: unknown,
+): Promise<unknown> {
+  const response = await fetch(managementUrl + path, {
+    method,
+    headers: {
+      authorization: `Basic ${Buffer.from(`${login}:${passcode}`).toString('base64')}`,
+      'content-type': 'application/json',
+      // A kept connection would be dead after a restart, and fail the next call.
+      connection: 'close',
+    },
+    body: body === undefined ? undefined : JSON.stringify(body),
+    signal: AbortSignal.timeout(CALL_TIMEOUT_MS),
+  });
+  const text = await response.text();
+  if (!response.ok) throw new ManagementError(`${method} ${path}`, response.status, text);
+  return text === '' ? undefined : JSON.parse(text);
+}
+
+const CALL_TIMEOUT_MS = 60_000;

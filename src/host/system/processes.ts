@@ -1,0 +1,40 @@
+import { readFile } from 'node:fs/promises';
+import { errorCode } from '../host-error.ts';
+import { runProgram } from './programs.ts';
+
+/**
+ * The command line of a living process, or undefined if there is none. Pids are reused, so a pid read
+ * from a file says nothing until its command line has been compared.
+ */
+export async function commandLineOf(pid: number): Promise<string | undefined> {
+  const text = await readCommandLine(pid).catch(() => '');
+  return text.replaceAll('\0', ' ').trim() || undefined;
+}
+
+/** Ends a process at once. On Windows its children go too, since the pid there is that of a shell. */
+export async function killProcess(pid: number): Promise<void> {
+  if (process.platform === 'win32') {
+    await runProgram('taskkill', ['/pid', String(pid), '/t', '/f']).catch(() => undefined);
+    return;
+  }
+  try {
+    process.kill(pid, 'SIGKILL');
+  } catch (error) {
+    if (errorCode(error) !== 'ESRCH') throw error;
+  }
+}
+
+function readCommandLine(pid: number): Promise<string> {
+  switch (process.platform) {
+    case 'linux':
+      return readFile(`/proc/${pid}/cmdline`, 'utf8');
+    case 'win32':
+      return runProgram('powershell', [
+        '-NoProfile',
+        '-Command',
+        `(Get-CimInstance Win32_Process -Filter 'ProcessId=${pid}').CommandLine`,
+      ]);
+    default:
+      return runProgram('ps', ['-ww', '-o', 'command=', '-p', String(pid)]);
+  }
+}

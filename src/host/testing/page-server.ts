@@ -1,0 +1,12 @@
+import { servePage } from '../page-server.ts';
+import type { BrokerAccess } from '../rabbitmq/node-spec.ts';
+
+/** Serves the built page as `segwatch start` does, or with a null broker as `segwatch serve` does. */
+export async function startPageServer(options: { port?: number; broker: BrokerAccess | null }) {
+  const { port = 0, broker } = options;
+  if (!broker) return servePage({ port });
+  // Picked out, so that a whole test broker may be passed.
+  const { stompUrl, amqpUrl, managementUrl, login, passcode, vhost } = broker;
+  const access = { stompUrl, amqpUrl, managementUrl, login, passcode, vhost };
+  return servePage({ port, broker: { access, isUp: () => true } });
+}

@@ -1,0 +1,71 @@
+import { once } from 'node:events';
+import { connect, createServer, type AddressInfo, type Socket } from 'node:net';
+import { LOOPBACK } from '../system/ports.ts';
+
+/** Stands between a client and a loopback port, to break the link in the ways that networks do. */
+export interface TcpProxy {
+  port: number;
+  /** Drops the open links. New ones are still accepted. */
+  cut(): void;
+  /** While on, new links are reset at once. Open ones carry on. */
+  refuse(on: boolean): void;
+  /** Holds back all bytes and closes, both ways, on open links and new ones. */
+  freeze(): void;
+  /** Delivers what was held back, in order. */
+  thaw(): void;
+  openLinks(): number;
+  close(): Promise<void>;
+}
+
+export async function startTcpProxy(targetPort: number): Promise<TcpProxy> {
+  const links = new Set<Socket[]>();
+  let refusing = false;
+  let heldBack: (() => void)[] | undefined;
+
+  const unlessFrozen = (action: () => void) => (heldBack ? void heldBack.push(action) : action());
+
+  function forward(from: Socket, to: Socket): void {
+    from.on('data', (chunk) => {
+      // One chunk at a time, so that a frozen or slow link pushes back on its sender.
+      from.pause();
+      unlessFrozen(() => to.write(chunk, () => from.resume()));
+    });
+    from.on('end', () => unlessFrozen(() => to.end()));
+    from.on('error', () => unlessFrozen(() => to.destroy()));
+  }
+
+  const server = createServer({ allowHalfOpen: true, noDelay: true }, (client) => {
+    if (refusing) return void client.resetAndDestroy();
+    const target = connect({ port: targetPort, host: LOOPBACK, allowHalfOpen: true, noDelay: true });
+    const link = [client, target];
+    links.add(link);
+    forward(client, target);
+    forward(target, client);
+    for (const socket of link) {
+      socket.on('close', () => link.every((each) => each.destroyed) && links.delete(link));
+    }
+  });
+  await once(server.listen(0, LOOPBACK), 'listening');
+
+  function cut(): void {
+    for (const socket of [...links].flat()) socket.destroy();
+    links.clear();
+  }
+
+  return {
+    port: (server.address() as AddressInfo).port,
+    cut,
+    refuse: (on) => void (refusing = on),
+    freeze: () => void (heldBack ??= []),
+    thaw() {
+      const actions = heldBack ?? [];
+      heldBack = undefined;
+      for (const action of actions) action();
+    },
+    openLinks: () => links.size,
+    async close() {
+      cut();
+      await new Promise((resolve) => server.close(resolve));
+    },
+  };
+}
