@@ -1,0 +1,97 @@
+import { mkdtemp, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { FolderInUseError, openDataFolder, type DataFolder } from './data-folder.ts';
+import { HostError, type Announce } from './host-error.ts';
+import { prepareLocalBroker, type LocalBroker } from './local-broker.ts';
+import { defaultDataDir } from './locations.ts';
+import { usualPagePort } from './page-port.ts';
+import { servePage, type PageFiles } from './page-server.ts';
+import type { BrokerAccess } from './rabbitmq/node-spec.ts';
+import { whenAborted } from './system/stop-signal.ts';
+
+export interface LaunchOptions {
+  /** The page's port. 0 takes free ports for the broker too. */
+  port?: number;
+  dataDir?: string;
+  allowGuest: boolean;
+  trace: boolean;
+  files?: PageFiles;
+  announce: Announce;
+  /** Called once, when both the page and the broker answer. */
+  onReady(ready: Ready): void;
+  /** Ends the run, at any stage. */
+  signal: AbortSignal;
+}
+
+export interface Ready {
+  url: string;
+  access: BrokerAccess;
+  dataDir: string;
+}
+
+/** Runs the broker and the page until the signal. However it settles, all that it started has stopped. */
+export async function launch(options: LaunchOptions): Promise<void> {
+  const folder = await chooseFolder(options);
+  try {
+    await runIn(folder, options);
+  } catch (error) {
+    if (!options.signal.aborted) throw error;
+  } finally {
+    await folder.release();
+  }
+}
+
+const CRASH_LIMIT = 5;
+const CRASH_WINDOW_MS = 120_000;
+
+async function chooseFolder({ dataDir, port, announce }: LaunchOptions): Promise<DataFolder> {
+  try {
+    return await openDataFolder(dataDir ?? defaultDataDir());
+  } catch (error) {
+    // `--port 0` alone promises that several can run side by side.
+    if (!(error instanceof FolderInUseError && dataDir === undefined && port === 0)) throw error;
+  }
+  const folder = await openDataFolder(await mkdtemp(join(tmpdir(), 'segwatch-')));
+  announce("Another Segwatch is using the usual data folder, so this one's data is deleted when it stops.");
+  const release = folder.release.bind(folder);
+  folder.release = () => release().then(() => rm(folder.dir, { recursive: true, force: true }));
+  return folder;
+}
+
+async function runIn(folder: DataFolder, options: LaunchOptions): Promise<void> {
+  const broker = await prepareLocalBroker(folder, { ...options, freePorts: options.port === 0 });
+  // The page comes first, so that a taken port is reported before the broker's long boot.
+  const port = options.port ?? (await usualPagePort(folder, options.announce));
+  const page = await servePage({ port, files: options.files, broker });
+  try {
+    if (port !== 0) await folder.update({ pagePort: options.port ?? folder.state.pagePort ?? port });
+    const { ended } = await broker.start();
+    options.onReady({ url: page.url, access: broker.access, dataDir: folder.dir });
+    await keepUp(broker, ended, options);
+  } finally {
+    await Promise.all([folder.markStopping().catch(() => undefined), page.close(), broker.stop()]);
+  }
+}
+
+/** Starts the broker again whenever it ends by itself. */
+async function keepUp(
+  broker: LocalBroker,
+  ended: Promise<string>,
+  { announce, signal }: LaunchOptions,
+): Promise<void> {
+  let crashTimes: number[] = [];
+  for (;;) {
+    const how = await Promise.race([ended, whenAborted(signal)]);
+    if (how === undefined) return;
+    const now = performance.now();
+    crashTimes = [...crashTimes.filter((time) => now - time < CRASH_WINDOW_MS), now];
+    if (crashTimes.length >= CRASH_LIMIT) {
+      throw new HostError(`RabbitMQ keeps ending, now with ${how}. Its log is ${broker.logFile}`);
+    }
+    announce(`RabbitMQ ended with ${how}. Its log is kept as ${broker.logFile}.previous`);
+    await broker.stop();
+    ({ ended } = await broker.start());
+    announce('RabbitMQ is back.');
+  }
+}
