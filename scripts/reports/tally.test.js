@@ -1,0 +1,18 @@
+import { expect, test } from 'vitest';
+import { closingLine, playwrightTally, vitestTally } from './tally.js';
+
+test('a Vitest file that fails with no failed test in it counts as a failure', () => {
+  const testResults = [
+    {
+      status: 'failed',
+      assertionResults: [{ status: 'passed' }, { status: 'failed' }, { status: 'failed' }],
+    },
+    { status: 'failed', assertionResults: [{ status: 'skipped' }] },
+  ];
+  expect(closingLine(vitestTally({ testResults }))).toBe('1 passed, 3 failed, 1 skipped');
+});
+
+test('a Playwright error outside the tests, or a flaky test, counts as a failure', () => {
+  const stats = { expected: 4, unexpected: 1, flaky: 1, skipped: 0 };
+  expect(closingLine(playwrightTally({ stats, errors: [{}] }))).toBe('4 passed, 3 failed');
+});
