@@ -1,0 +1,72 @@
+const TESTS = ['\\.test\\.[jt]sx?$', '/testing/'];
+
+/** Forbids a layer every other folder of src but the named ones. Anything may import `core`. */
+function layer(name, mayImport) {
+  return {
+    name: `${name}-layer`,
+    comment: `${name} may import only ${[name, ...mayImport].join(', ')} and core.`,
+    severity: 'error',
+    from: { path: `^src/${name}/`, pathNot: TESTS },
+    to: { path: '^src/', pathNot: `^src/(${[name, 'core', ...mayImport].join('|')})/` },
+  };
+}
+
+function rule(name, comment, from, to) {
+  return { name, comment, severity: 'error', from: { ...from, pathNot: TESTS }, to };
+}
+
+/** @type {import('dependency-cruiser').IConfiguration} */
+module.exports = {
+  forbidden: [
+    layer('core', []),
+    layer('engine', []),
+    layer('worker', ['engine']),
+    layer('app', ['worker', 'engine']),
+    layer('node', ['engine']),
+    layer('host', []),
+    layer('cli', ['node', 'engine', 'host']),
+    rule(
+      'app-talks-to-worker',
+      "The page knows only the worker's message types and its client.",
+      { path: '^src/app/' },
+      { path: '^src/worker/', pathNot: '^src/worker/(protocol|client)\\.ts$' },
+    ),
+    rule(
+      'only-engine-types',
+      'The engine runs in the worker or behind src/node. Use `import type`.',
+      { path: '^src/(app|cli)/' },
+      { path: '^src/engine/', dependencyTypesNot: ['type-only'] },
+    ),
+    rule(
+      'features-stand-alone',
+      'What two features share belongs in app/state or app/ui.',
+      { path: '^src/app/features/([^/]+)/' },
+      { path: '^src/app/features/[^/]+/', pathNot: '^src/app/features/$1/' },
+    ),
+    rule(
+      'no-node-in-browser',
+      'These layers run in a browser.',
+      { path: '^src/(core|engine|worker|app)/' },
+      { dependencyTypes: ['core'] },
+    ),
+    rule(
+      'no-dev-packages-in-node',
+      'The installed command has only the runtime dependencies.',
+      { path: '^src/(node|host|cli)/' },
+      { dependencyTypes: ['npm-dev'], dependencyTypesNot: ['type-only'] },
+    ),
+    rule('no-test-code', 'Only tests may import test code.', { path: '^src/' }, { path: TESTS }),
+    { name: 'no-cycles', severity: 'error', from: {}, to: { circular: true } },
+    { name: 'no-unresolved', severity: 'error', from: {}, to: { couldNotResolve: true } },
+  ],
+  options: {
+    doNotFollow: { path: 'node_modules' },
+    // Imports of types count too: they tie folders together just as much.
+    tsPreCompilationDeps: true,
+    enhancedResolveOptions: {
+      exportsFields: ['exports'],
+      conditionNames: ['import', 'node', 'default', 'types'],
+      mainFields: ['module', 'main', 'types'],
+    },
+  },
+};
