@@ -1,0 +1,56 @@
+export type ErrorCode =
+  | 'invalid-input'
+  | 'unreachable'
+  | 'connection-lost'
+  | 'bad-login'
+  | 'bad-vhost'
+  | 'text-frames'
+  | 'insecure-connection'
+  | 'refused'
+  | 'unroutable'
+  | 'no-receipt'
+  | 'not-delivered'
+  | 'storage'
+  | 'cancelled'
+  | 'unexpected';
+
+/** An error as plain data, which can cross to the page. */
+export interface Problem {
+  code: ErrorCode;
+  message: string;
+}
+
+/** Its message says what went wrong and what to do. Programs branch on `code`. */
+export class SegwatchError extends Error {
+  override readonly name = 'SegwatchError';
+  readonly code: ErrorCode;
+
+  constructor(code: ErrorCode, message: string, options?: { cause: unknown }) {
+    super(message, options);
+    this.code = code;
+  }
+}
+
+export function invalid(message: string): SegwatchError {
+  return new SegwatchError('invalid-input', message);
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+export function toProblem(error: unknown): Problem {
+  return { code: error instanceof SegwatchError ? error.code : 'unexpected', message: messageOf(error) };
+}
+
+export type Parsed<T> = { value: T; error?: undefined } | { value?: undefined; error: string };
+
+/** Turns a parser's complaint into a value, for forms that show it beside the field. */
+export function attempt<T>(parse: () => T): Parsed<T> {
+  try {
+    return { value: parse() };
+  } catch (error) {
+    if (error instanceof SegwatchError) return { error: error.message };
+    throw error;
+  }
+}

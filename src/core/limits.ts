@@ -1,0 +1,53 @@
+import { GIB, MIB } from './bytes.ts';
+
+/** Fixed limits. docs/limits.md lists them with what happens at each. */
+export const LIMITS = {
+  /** Header included. Web-STOMP refuses larger frames from RabbitMQ 4.2.6 on. */
+  bodyBytes: 4 * MIB,
+  segmentsPerTransfer: 16_777_216,
+  /** AMQP 0-9-1's limit for names and routing keys, which STOMP does not enforce. */
+  nameBytes: 255,
+  /** Repeats logged one by one in a transfer. More are only counted. */
+  loggedRepeats: 10_000,
+  /** Arrivals logged over all finished transfers. */
+  loggedArrivals: 2_000_000,
+  messageBodyBytes: 64 * MIB,
+  tapBytes: 256 * MIB,
+  tapMessages: 250_000,
+  /** Unacknowledged deliveries for each source. */
+  prefetch: 256,
+  sendWindowMessages: 256,
+  sendWindowBytes: 16 * MIB,
+  receiptTimeoutMs: 30_000,
+  /** A sender resends at most this many times its segment count. */
+  resendFactor: 3,
+  /** Requests in a row that may bring nothing before a consumer stops asking. */
+  repairRounds: 6,
+  rangesPerRequest: 2_000,
+  strictOrderRounds: 3,
+  rememberedIds: 10_000,
+} as const;
+
+/** The times and limits that a user may change. */
+export interface Settings {
+  graceMs: number;
+  stallMs: number;
+  expiryMs: number;
+  memoryBytes: number;
+  /** For watched payloads beyond `memoryBytes`. Consumed ones do not count. */
+  scratchBytes: number;
+  openTransfers: number;
+  finishedTransfers: number;
+  messages: number;
+}
+
+export const DEFAULT_SETTINGS: Settings = {
+  graceMs: 1_000,
+  stallMs: 5_000,
+  expiryMs: 600_000,
+  memoryBytes: 256 * MIB,
+  scratchBytes: 8 * GIB,
+  openTransfers: 1_000,
+  finishedTransfers: 10_000,
+  messages: 1_000,
+};

@@ -1,0 +1,68 @@
+import { createHash } from 'node:crypto';
+import { encodeText, joinBytes } from '../bytes.ts';
+import { findingsOf } from '../findings/findings.ts';
+import { DEFAULT_SETTINGS, type Settings } from '../limits.ts';
+import { isNew } from '../tracking/arrival.ts';
+import { fingerprint } from '../tracking/fingerprint.ts';
+import { summarize } from '../tracking/summary.ts';
+import { Tracker } from '../tracking/tracker.ts';
+import type { Transfer } from '../tracking/transfer.ts';
+
+export const sha256 = (bytes: Uint8Array | string) => createHash('sha256').update(bytes).digest('hex');
+
+/** A tracker on simulated time, with the bytes that it chose to keep. */
+export class TrackerBench {
+  now = 1_000_000;
+  tracker: Tracker;
+  source: string;
+  kept = new Map<Transfer, Uint8Array[]>();
+
+  constructor({ source = 'tap:x/#', watchedForMs = 60_000, settings = {} as Partial<Settings> } = {}) {
+    const ignore = () => {};
+    const listener = { changed: ignore, stateChanged: ignore, removed: ignore };
+    this.source = source;
+    this.tracker = new Tracker({ ...DEFAULT_SETTINGS, ...settings }, listener);
+    this.tracker.health(source).noteUp(this.now - watchedForMs, false);
+  }
+
+  arrive(seq: number, total: number, content: string | Uint8Array, headers = {}, redelivered = false) {
+    const bytes = typeof content === 'string' ? encodeText(content) : content;
+    const { transfer, kind } = this.tracker.handleArrival({
+      ...{ source: this.source, destination: 'queue:q', headers, seq, total, redelivered },
+      ...{ size: bytes.length, fingerprint: fingerprint(bytes), at: ++this.now },
+    });
+    if (!this.kept.has(transfer)) this.kept.set(transfer, []);
+    if (isNew(kind)) this.kept.get(transfer)![seq] = bytes;
+    if (transfer.isWhole) this.tracker.conclude(transfer, sha256(this.bytesOf(transfer)));
+    return transfer;
+  }
+
+  /** Plays `A0 A1 … B0`. A bare number belongs to A, and `…` is silence past the stall time. */
+  play(script: string, { total = 5, headers = (_payload: string, _seq: number) => ({}) } = {}) {
+    for (const word of script.split(' ')) {
+      const [, payload, seq] = /^([A-Z]?)(\d+)$/.exec(word) ?? [];
+      if (seq === undefined) this.wait(6_000);
+      else this.arrive(Number(seq), total, `${payload || 'A'}${seq}`, headers(payload || 'A', Number(seq)));
+    }
+    return this.results();
+  }
+
+  wait(ms: number) {
+    this.tracker.tick((this.now += ms));
+  }
+
+  bytesOf(transfer: Transfer) {
+    return joinBytes(this.kept.get(transfer)!.filter(Boolean));
+  }
+
+  results() {
+    return this.tracker.all().map((transfer) => ({
+      ...summarize(transfer),
+      text: Buffer.from(this.bytesOf(transfer)).toString(),
+      findings: findingsOf(transfer).map(({ code }) => code),
+      said: findingsOf(transfer)
+        .map(({ title, detail }) => `${title}. ${detail}`)
+        .join('\n'),
+    }));
+  }
+}

@@ -1,0 +1,76 @@
+import type { Headers } from '../wire/headers.ts';
+
+/** One delivered segment, without its bytes. */
+export interface Arrival {
+  source: string;
+  /** Where it was published, in target notation. */
+  destination: string;
+  headers: Headers;
+  seq: number;
+  total: number;
+  size: number;
+  fingerprint: number;
+  at: number;
+  redelivered?: boolean;
+}
+
+/** What an arrival meant for its transfer. Captures store these numbers. */
+export const KIND = { inOrder: 0, late: 1, resent: 2, duplicate: 3, conflict: 4 } as const;
+export type ArrivalKind = (typeof KIND)[keyof typeof KIND];
+
+export function isNew(kind: number): boolean {
+  return kind < KIND.duplicate;
+}
+
+/** Arrivals in order, as columns of equal length: far smaller than an object for each. */
+export interface ArrivalLog {
+  seq: number[];
+  at: number[];
+  size: number[];
+  fingerprint: number[];
+  kind: ArrivalKind[];
+}
+
+export interface LoggedArrival {
+  seq: number;
+  at: number;
+  size: number;
+  fingerprint: number;
+  kind: ArrivalKind;
+}
+
+export function emptyLog(): ArrivalLog {
+  return { seq: [], at: [], size: [], fingerprint: [], kind: [] };
+}
+
+export function appendToLog(log: ArrivalLog, entry: LoggedArrival): void {
+  log.seq.push(entry.seq);
+  log.at.push(entry.at);
+  log.size.push(entry.size);
+  log.fingerprint.push(entry.fingerprint);
+  log.kind.push(entry.kind);
+}
+
+export function logEntry(log: ArrivalLog, index: number): LoggedArrival {
+  return {
+    seq: log.seq[index] ?? 0,
+    at: log.at[index] ?? 0,
+    size: log.size[index] ?? 0,
+    fingerprint: log.fingerprint[index] ?? 0,
+    kind: log.kind[index] ?? KIND.inOrder,
+  };
+}
+
+export function* logEntries(log: ArrivalLog): Generator<LoggedArrival> {
+  for (let index = 0; index < log.seq.length; index++) yield logEntry(log, index);
+}
+
+export function sliceLog(log: ArrivalLog, from: number, to?: number): ArrivalLog {
+  return {
+    seq: log.seq.slice(from, to),
+    at: log.at.slice(from, to),
+    size: log.size.slice(from, to),
+    fingerprint: log.fingerprint.slice(from, to),
+    kind: log.kind.slice(from, to),
+  };
+}

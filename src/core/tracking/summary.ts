@@ -1,0 +1,97 @@
+import { countIn, formatRanges, type Range } from '../ranges.ts';
+import { traceIdOf } from '../wire/headers.ts';
+import type { Transfer, TransferFlag, TransferState } from './transfer.ts';
+
+/** A transfer as plain data of bounded size: a row of the list, or a line of `segwatch watch`. */
+export interface TransferSummary {
+  key: string;
+  ordinal: number;
+  title: string;
+  id?: string;
+  name?: string;
+  type?: string;
+  traceId?: string;
+  source: string;
+  destination: string;
+  origin: Transfer['origin'];
+  state: TransferState;
+  flags: TransferFlag[];
+  total: number;
+  received: number;
+  highest: number;
+  bytes: number;
+  /** The sender's figure, or else an estimate from the segments so far. */
+  expectedBytes: number;
+  /** As `3,7-9`. It lists the first 5,000 ranges; `missingCount` counts them all. */
+  missing: string;
+  missingCount: number;
+  late: number;
+  resent: number;
+  duplicates: number;
+  conflicts: number;
+  /** The sender's digest. */
+  sha256?: string;
+  startedAt: number;
+  lastNewAt: number;
+  /** Bytes a second, over its whole run. Absent where arrival times say nothing. */
+  rate?: number;
+  canRepair: boolean;
+}
+
+const LISTED_RANGES = 5_000;
+
+export function summarize(transfer: Transfer, missing: Range[] = transfer.missing()): TransferSummary {
+  const { identity, labels, ledger, facts, origin } = transfer;
+  const { key, ordinal, source, destination, total, startedAt } = identity;
+  const elapsedMs = ledger.lastNewAt - startedAt;
+  const isLive = origin === 'consumed' || (origin === 'watched' && facts.state !== 'expired');
+  return {
+    key,
+    ordinal,
+    title: labels.name ?? `${shortDestination(destination)} #${ordinal}`,
+    id: labels.id,
+    name: labels.name,
+    type: labels.type,
+    traceId: traceIdOf(labels.traceparent),
+    source,
+    destination,
+    origin,
+    state: facts.state,
+    flags: transfer.flags,
+    total,
+    received: ledger.received,
+    highest: ledger.highest,
+    bytes: ledger.bytes,
+    expectedBytes: labels.size ?? Math.round((ledger.bytes / Math.max(ledger.received, 1)) * total),
+    missing: formatRanges(missing.slice(0, LISTED_RANGES)),
+    missingCount: countIn(missing),
+    late: ledger.late.size,
+    resent: ledger.resent.size,
+    duplicates: ledger.duplicates,
+    conflicts: facts.conflicts.length,
+    sha256: labels.sha256,
+    startedAt,
+    lastNewAt: ledger.lastNewAt,
+    rate:
+      elapsedMs > 0 && !facts.untimed
+        ? ((ledger.bytes - (ledger.log.size[0] ?? 0)) / elapsedMs) * 1000
+        : undefined,
+    canRepair: isLive && labels.id !== undefined && labels.feedbackKey !== undefined,
+  };
+}
+
+/** The queue or routing key alone, which is what people know a destination by. */
+export function shortDestination(destination: string): string {
+  const [, name = destination, key] = /^\w+:([^/]*)(?:\/(.*))?$/s.exec(destination) ?? [];
+  return key || name.replaceAll('%2F', '/');
+}
+
+export function needsAttention({ state, flags, missingCount }: TransferSummary): boolean {
+  return (
+    state === 'stalled' ||
+    state === 'corrupt' ||
+    state === 'expired' ||
+    missingCount > 0 ||
+    flags.includes('ambiguous')
+  );
+}

@@ -1,0 +1,246 @@
+import { LIMITS, type Settings } from '../limits.ts';
+import { HEADER } from '../wire/headers.ts';
+import { isNew, type Arrival, type ArrivalKind } from './arrival.ts';
+import { Grouping } from './grouping.ts';
+import { SourceHealth } from './source-health.ts';
+import { freshFacts, Transfer, type Outage, type TransferState } from './transfer.ts';
+
+export interface TrackerListener {
+  changed(transfer: Transfer): void;
+  /** `previous` is absent for a transfer that has just begun. */
+  stateChanged(transfer: Transfer, previous: TransferState | undefined): void;
+  removed(transfer: Transfer): void;
+}
+
+export interface Tracked {
+  transfer: Transfer;
+  kind: ArrivalKind;
+}
+
+const LISTED_OUTAGES = 50;
+
+/** All transfers of all sources. It has no clock: time comes with each call. */
+export class Tracker {
+  settings: Settings;
+  readonly #listener: TrackerListener;
+  readonly #keyPrefix: string;
+  readonly #all = new Map<string, Transfer>();
+  /** Those that can still take segments and have no verdict. */
+  readonly #open = new Set<Transfer>();
+  /** Those that a limit may remove, oldest first, with the arrivals that each had logged. */
+  readonly #finished = new Map<Transfer, number>();
+  readonly #grouping = new Grouping();
+  readonly #health = new Map<string, SourceHealth>();
+  #finishedArrivals = 0;
+  #count = 0;
+
+  /** `keyPrefix` keeps the keys of transfers with no id apart from those of an earlier run. */
+  constructor(settings: Settings, listener: TrackerListener, keyPrefix = 't') {
+    this.settings = settings;
+    this.#listener = listener;
+    this.#keyPrefix = keyPrefix;
+  }
+
+  get open(): ReadonlySet<Transfer> {
+    return this.#open;
+  }
+
+  all(): Transfer[] {
+    return [...this.#all.values()];
+  }
+
+  get(key: string): Transfer | undefined {
+    return this.#all.get(key);
+  }
+
+  health(source: string): SourceHealth {
+    const health = this.#health.get(source) ?? new SourceHealth();
+    this.#health.set(source, health);
+    return health;
+  }
+
+  /** The transfer that `handleArrival` would choose, if it would not begin one. */
+  peek(arrival: Arrival): Transfer | undefined {
+    return this.#grouping.find(arrival, arrival.at - this.settings.expiryMs).transfer;
+  }
+
+  handleArrival(arrival: Arrival, origin: 'watched' | 'consumed' = 'watched'): Tracked {
+    const placement = this.#grouping.find(arrival, arrival.at - this.settings.expiryMs);
+    const transfer = placement.transfer ?? this.#begin(arrival, origin);
+    const previous = placement.transfer?.state;
+    const kind = transfer.add(arrival);
+    if (isNew(kind)) transfer.facts.state = 'receiving';
+    if (placement.borrowed) this.#grouping.noteBorrowed(transfer, arrival.seq);
+    for (const each of placement.ambiguous) this.#mark(each, 'ambiguous');
+    if (placement.begunAgain) this.#mark(placement.begunAgain, 'begunAgain');
+    this.#report(transfer, previous);
+    return { transfer, kind };
+  }
+
+  /** Gives a whole transfer its verdict, once its bytes are stored and, if need be, hashed. */
+  conclude(transfer: Transfer, digest: string | undefined): void {
+    if (!this.#open.delete(transfer)) return;
+    const previous = transfer.state;
+    transfer.conclude(digest);
+    this.#report(transfer, previous);
+    this.#retire(transfer);
+  }
+
+  /** Takes in a transfer from storage or a capture. Only a consumed one can go on. */
+  adopt(transfer: Transfer): void {
+    transfer.identity.key = this.#uniqueKey(transfer.identity.key);
+    transfer.identity.ordinal = ++this.#count;
+    this.#all.set(transfer.identity.key, transfer);
+    this.#listener.changed(transfer);
+    if (transfer.origin !== 'consumed') return this.#retire(transfer);
+    this.#grouping.add(transfer);
+    if (!transfer.hasVerdict) this.#open.add(transfer);
+  }
+
+  remove(transfer: Transfer): void {
+    if (this.#all.get(transfer.identity.key) !== transfer) return;
+    this.#all.delete(transfer.identity.key);
+    this.#open.delete(transfer);
+    this.#finishedArrivals -= this.#finished.get(transfer) ?? 0;
+    this.#finished.delete(transfer);
+    this.#grouping.remove(transfer);
+    this.#listener.removed(transfer);
+  }
+
+  notePayloadDropped(transfer: Transfer): void {
+    if (this.#all.get(transfer.identity.key) === transfer) this.#mark(transfer, 'payloadDropped');
+  }
+
+  noteDown(source: string, now: number): void {
+    this.#spread(source, this.health(source).noteDown(now));
+  }
+
+  noteBehind(source: string, from: number, to: number): void {
+    this.#spread(source, this.health(source).noteBehind(from, to));
+  }
+
+  /** Our whole process stood still, as in a frozen tab. */
+  noteFrozen(from: number, to: number): void {
+    for (const source of this.#health.keys()) this.noteBehind(source, from, to);
+  }
+
+  /** The user stopped watching: its transfers now stall and expire as any others. */
+  noteClosed(source: string, now: number): void {
+    this.noteDown(source, now);
+    this.health(source).noteUp(now, false);
+    this.#health.delete(source);
+  }
+
+  /** Applies the grace, stall and expiry times. */
+  tick(now: number): void {
+    const { graceMs, stallMs, expiryMs } = this.settings;
+    for (const transfer of this.#open) {
+      if (transfer.isWhole) continue;
+      const { ledger, facts } = transfer;
+      const health = this.#health.get(transfer.identity.source);
+      const quietMs = now - Math.max(ledger.lastNewAt, health?.listeningSince ?? -Infinity);
+      // Its own repeats prove that nothing new of it waits in our backlog.
+      const repeatsSince = Math.max(ledger.lastNewAt, health?.subscribedAt ?? -Infinity);
+      const onlyRepeats = ledger.lastAt - repeatsSince >= stallMs;
+
+      const missingBelow = ledger.holesOpenAt(now - graceMs);
+      if (missingBelow > facts.missingBelow) {
+        facts.missingBelow = missingBelow;
+        this.#listener.changed(transfer);
+      }
+      if (facts.state === 'receiving' && (quietMs >= stallMs || onlyRepeats)) {
+        facts.state = 'stalled';
+        this.#report(transfer, 'receiving');
+      }
+      if (facts.state === 'stalled' && quietMs >= stallMs + expiryMs && !health?.isDown) {
+        this.#expire(transfer, 'time');
+      }
+    }
+  }
+
+  #begin(arrival: Arrival, origin: 'watched' | 'consumed'): Transfer {
+    const { source, destination, total, at, headers } = arrival;
+    if (this.#open.size >= this.settings.openTransfers) this.#expireQuietest();
+    const ordinal = ++this.#count;
+    const key = this.#uniqueKey(headers[HEADER.id]?.slice(0, 100) || `${this.#keyPrefix}-${ordinal}`);
+    const transfer = new Transfer(
+      { key, ordinal, source, destination, total, startedAt: at },
+      freshFacts(headers),
+    );
+    transfer.origin = origin;
+
+    const health = this.health(source);
+    const { outage } = health;
+    const isSoonAfter = (time: number): boolean => at - time < this.settings.stallMs;
+    transfer.facts.untimed = health.isInHistory(at);
+    if (outage && isSoonAfter(outage.to ?? at) && (arrival.seq > 0 || outage.cause === 'behind')) {
+      transfer.facts.outages.push(outage);
+    } else transfer.facts.beganWithWatch = arrival.seq > 0 && isSoonAfter(health.watchedSince);
+
+    this.#all.set(key, transfer);
+    this.#open.add(transfer);
+    this.#grouping.add(transfer);
+    return transfer;
+  }
+
+  #uniqueKey(wanted: string): string {
+    let key = wanted;
+    for (let copy = 2; this.#all.has(key); copy++) key = `${wanted}~${copy}`;
+    return key;
+  }
+
+  #expireQuietest(): void {
+    let quietest: Transfer | undefined;
+    for (const each of this.#open) {
+      if (each.origin === 'consumed' || each.isWhole) continue;
+      if (!quietest || each.ledger.lastNewAt < quietest.ledger.lastNewAt) quietest = each;
+    }
+    if (quietest) this.#expire(quietest, 'limit');
+  }
+
+  #expire(transfer: Transfer, by: 'time' | 'limit'): void {
+    const previous = transfer.state;
+    transfer.facts.state = 'expired';
+    transfer.facts.expiredBy = by;
+    if (transfer.origin !== 'consumed') {
+      this.#open.delete(transfer);
+      this.#grouping.remove(transfer);
+    }
+    this.#report(transfer, previous);
+    this.#retire(transfer);
+  }
+
+  #retire(transfer: Transfer): void {
+    if (transfer.origin === 'consumed' || this.#all.get(transfer.identity.key) !== transfer) return;
+    this.#finished.set(transfer, transfer.ledger.log.seq.length);
+    this.#finishedArrivals += transfer.ledger.log.seq.length;
+    for (const oldest of this.#finished.keys()) {
+      const fits =
+        this.#finished.size <= this.settings.finishedTransfers &&
+        this.#finishedArrivals <= LIMITS.loggedArrivals;
+      if (fits || oldest === transfer) break;
+      this.remove(oldest);
+    }
+  }
+
+  #spread(source: string, outage: Outage | undefined): void {
+    if (!outage) return;
+    for (const transfer of this.#open) {
+      // One that had already stalled owes nothing to this outage.
+      if (transfer.identity.source !== source || transfer.isQuiet || transfer.isWhole) continue;
+      if (transfer.facts.outages.length < LISTED_OUTAGES) transfer.facts.outages.push(outage);
+      this.#listener.changed(transfer);
+    }
+  }
+
+  #mark(transfer: Transfer, fact: 'ambiguous' | 'begunAgain' | 'payloadDropped'): void {
+    if (transfer.facts[fact]) return;
+    transfer.facts[fact] = true;
+    this.#listener.changed(transfer);
+  }
+
+  #report(transfer: Transfer, previous: TransferState | undefined): void {
+    this.#listener.changed(transfer);
+    if (transfer.state !== previous) this.#listener.stateChanged(transfer, previous);
+  }
+}

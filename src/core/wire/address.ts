@@ -1,0 +1,98 @@
+import { encodeText } from '../bytes.ts';
+import { invalid } from '../errors.ts';
+import { LIMITS } from '../limits.ts';
+
+export type Source =
+  | { kind: 'tap'; exchange: string; key: string }
+  | { kind: 'firehose'; queue: string }
+  | { kind: 'stream'; name: string; from: 'first' | 'next' | { timeMs: number } }
+  | { kind: 'consume'; queue: string };
+
+export type Target = { kind: 'exchange'; exchange: string; key: string } | { kind: 'queue'; queue: string };
+
+export const DEFAULT_SOURCE = 'tap:amq.topic/segwatch.transfer.#';
+export const DEFAULT_TARGET = 'exchange:amq.topic/segwatch.transfer.test';
+
+export function parseSource(text: string): Source {
+  const { kind, name, rest, whole } = split(text);
+  switch (kind) {
+    case 'tap':
+      if (!name)
+        throw invalid('The default exchange cannot be tapped. Name an exchange, or use firehose:QUEUE.');
+      return { kind, exchange: checkName(name, 'exchange'), key: checkKey(rest ?? '#') };
+    case 'stream':
+      return { kind, name: checkName(name, 'stream'), from: parseStart(rest) };
+    case 'firehose':
+    case 'consume':
+      return { kind, queue: checkName(whole, 'queue') };
+    default:
+      throw invalid(
+        `“${text}” is not a source. Write tap:EXCHANGE/KEY, firehose:QUEUE, stream:NAME or consume:QUEUE.`,
+      );
+  }
+}
+
+export function parseTarget(text: string): Target {
+  const { kind, name, rest, whole } = split(text);
+  if (kind === 'queue') return { kind, queue: checkName(whole, 'queue') };
+  if (kind === 'exchange') {
+    if (!name) throw invalid('Name the exchange. For the default exchange, write queue:QUEUE.');
+    return { kind, exchange: checkName(name, 'exchange'), key: checkKey(rest ?? '') };
+  }
+  throw invalid(`“${text}” is not a target. Write exchange:EXCHANGE/KEY or queue:QUEUE.`);
+}
+
+export function formatSource(source: Source): string {
+  if (source.kind === 'tap') return `tap:${escapeSlashes(source.exchange)}/${source.key}`;
+  if (source.kind !== 'stream') return `${source.kind}:${escapeSlashes(source.queue)}`;
+  const { name, from } = source;
+  const start = typeof from === 'string' ? from : new Date(from.timeMs).toISOString();
+  return `stream:${escapeSlashes(name)}${start === 'next' ? '' : `/${start}`}`;
+}
+
+export function formatTarget(target: Target): string {
+  return target.kind === 'queue'
+    ? `queue:${escapeSlashes(target.queue)}`
+    : `exchange:${escapeSlashes(target.exchange)}/${target.key}`;
+}
+
+export function escapeSlashes(name: string): string {
+  return name.replaceAll('/', '%2F');
+}
+
+export function checkName(name: string, what: string): string {
+  if (!name) throw invalid(`Name the ${what}.`);
+  return checkText(name, `${what} name`);
+}
+
+function checkKey(key: string): string {
+  return checkText(key, 'routing key');
+}
+
+function checkText(text: string, what: string): string {
+  if (/\p{Cc}/u.test(text)) throw invalid(`The ${what} has a control character in it. Remove it.`);
+  if (encodeText(text).length > LIMITS.nameBytes) {
+    throw invalid(`The ${what} is longer than RabbitMQ's limit of ${LIMITS.nameBytes} bytes. Shorten it.`);
+  }
+  return text;
+}
+
+function split(text: string): { kind: string; name: string; rest: string | undefined; whole: string } {
+  const [, kind = '', name = '', rest] = /^(\w+):\s*([^/]*)(?:\/(.*))?$/s.exec(text.trim()) ?? [];
+  const unescaped = name.replaceAll('%2F', '/');
+  const whole = rest === undefined ? unescaped : `${unescaped}/${rest.replaceAll('%2F', '/')}`;
+  return { kind: kind.toLowerCase(), name: unescaped, rest, whole };
+}
+
+function parseStart(text: string | undefined): 'first' | 'next' | { timeMs: number } {
+  if (!text || text === 'next') return 'next';
+  if (text === 'first') return text;
+  const timeMs = /^\d{4}-\d\d-\d\d/.test(text) ? Date.parse(text) : NaN;
+  if (!(timeMs >= 0)) {
+    throw invalid(
+      `A stream starts at first, next or a time such as 2030-01-31T09:00Z, not at “${text}”. ` +
+        'Write a / in its name as %2F.',
+    );
+  }
+  return { timeMs };
+}

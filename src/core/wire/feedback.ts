@@ -1,0 +1,42 @@
+import * as v from 'valibot';
+import { decodeText, encodeText, type Bytes } from '../bytes.ts';
+import { attempt } from '../errors.ts';
+import { LIMITS } from '../limits.ts';
+import { formatRanges, parseRanges, type Range } from '../ranges.ts';
+import { readJson } from './json.ts';
+
+export const FEEDBACK_EXCHANGE = 'amq.topic';
+export const FEEDBACK_PREFIX = 'segwatch.feedback.';
+const MAX_FEEDBACK_BYTES = 256_000;
+
+export type Feedback = { id: string } & ({ missing: Range[] } | { done: true } | { failed: string });
+
+const schema = v.object({
+  id: v.string(),
+  missing: v.optional(v.string()),
+  done: v.optional(v.boolean()),
+  failed: v.optional(v.string()),
+});
+
+/** A sender names the key, so without this rule it could make a receiver publish anywhere. */
+export function isFeedbackKey(key: string): boolean {
+  return key.startsWith(FEEDBACK_PREFIX) && key.length <= LIMITS.nameBytes && /^[ -~]+$/.test(key);
+}
+
+export function encodeFeedback(feedback: Feedback): Bytes {
+  const fields =
+    'missing' in feedback
+      ? { id: feedback.id, missing: formatRanges(feedback.missing.slice(0, LIMITS.rangesPerRequest)) }
+      : feedback;
+  return encodeText(JSON.stringify(fields));
+}
+
+export function decodeFeedback(body: Uint8Array): Feedback | undefined {
+  const fields = body.length <= MAX_FEEDBACK_BYTES ? readJson(schema, decodeText(body)) : undefined;
+  if (!fields) return undefined;
+  const { id, done, failed } = fields;
+  if (done) return { id, done };
+  if (failed !== undefined) return { id, failed };
+  const missing = attempt(() => parseRanges(fields.missing ?? '')).value;
+  return missing?.length ? { id, missing } : undefined;
+}

@@ -1,0 +1,73 @@
+import { decodeText, encodeText } from '../bytes.ts';
+import { isFeedbackKey } from './feedback.ts';
+
+export type Headers = Record<string, string>;
+
+export const HEADER = {
+  id: 'transfer-id',
+  name: 'transfer-name',
+  type: 'transfer-type',
+  size: 'transfer-size',
+  sha256: 'transfer-sha256',
+  feedback: 'transfer-feedback',
+  traceparent: 'traceparent',
+  correlationId: 'correlation-id',
+} as const;
+
+/** What a sender says about a transfer. A receiver can count on none of it. */
+export interface TransferLabels {
+  id?: string;
+  name?: string;
+  type?: string;
+  size?: number;
+  sha256?: string;
+  feedbackKey?: string;
+  traceparent?: string;
+}
+
+export function writeLabels(labels: TransferLabels): Headers {
+  const entries = [
+    [HEADER.id, labels.id],
+    [HEADER.name, labels.name && percentEncode(labels.name)],
+    [HEADER.type, labels.type],
+    [HEADER.size, labels.size?.toString()],
+    [HEADER.sha256, labels.sha256],
+    [HEADER.feedback, labels.feedbackKey],
+    [HEADER.traceparent, labels.traceparent],
+  ];
+  return Object.fromEntries(entries.filter(([, value]) => value)) as Headers;
+}
+
+/** A malformed value counts as absent, except a digest: that one then fails to match. */
+export function readLabels(headers: Headers): TransferLabels {
+  const name = headers[HEADER.name];
+  const size = headers[HEADER.size];
+  const feedbackKey = headers[HEADER.feedback];
+  return {
+    id: headers[HEADER.id] || undefined,
+    name: name ? percentDecode(name) : undefined,
+    type: headers[HEADER.type] || undefined,
+    size: size && /^\d{1,15}$/.test(size) ? Number(size) : undefined,
+    sha256: headers[HEADER.sha256]?.toLowerCase() || undefined,
+    feedbackKey: feedbackKey && isFeedbackKey(feedbackKey) ? feedbackKey : undefined,
+    traceparent: headers[HEADER.traceparent] || undefined,
+  };
+}
+
+export function traceIdOf(traceparent: string | undefined): string | undefined {
+  return /^[\da-f]{2}-([\da-f]{32})-[\da-f]{16}-[\da-f]{2}/.exec(traceparent ?? '')?.[1];
+}
+
+/** The round trip through UTF-8 replaces lone surrogates, on which encodeURIComponent throws. */
+export function percentEncode(text: string): string {
+  return encodeURIComponent(decodeText(encodeText(text)));
+}
+
+/** Text that is not valid percent-encoding is taken as written. */
+export function percentDecode(text: string): string {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text;
+  }
+}
