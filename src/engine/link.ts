@@ -1,0 +1,64 @@
+import type { Bytes } from '../core/bytes.ts';
+import type { SegwatchError } from '../core/errors.ts';
+import type { Source, Target } from '../core/wire/address.ts';
+import type { Headers } from '../core/wire/headers.ts';
+
+/** One attempt to connect. It rejects with a SegwatchError. */
+export type Dial = () => Promise<Link>;
+
+/**
+ * One connection to the broker. RabbitMQ ends a whole connection over any failed operation, so each
+ * source and each send has its own, and a link carries at most one subscription.
+ */
+export interface Link {
+  /** Such as `RabbitMQ 4.2.5`. */
+  readonly server: string;
+  /** Why the broker has stopped reading from us, where the protocol tells. */
+  readonly blockedBy?: string;
+  /** Resolves with the reason, whoever ends the link. Pending operations reject with the same. */
+  readonly closed: Promise<SegwatchError>;
+  /** Resolves once the broker has accepted the subscription. Deliveries may come before that. */
+  subscribe(source: Source, options: SubscribeOptions): Promise<void>;
+  /** Resolves on the broker's receipt, which is no proof of delivery. */
+  publish(target: Target, message: OutgoingMessage): Promise<void>;
+  /** Takes the oldest unsettled deliveries, in order, unless the subscription has `individualAcks`. */
+  ack(deliveries: readonly Delivery[]): void;
+  /** Needs `individualAcks`. Without `requeue`, the broker dead-letters or drops the message. */
+  reject(delivery: Delivery, requeue: boolean): void;
+  close(reason?: SegwatchError): void;
+}
+
+export interface SubscribeOptions {
+  individualAcks?: boolean;
+  /** Where to resume a stream. It overrides the source's own start. */
+  offset?: number;
+  onDelivery(delivery: Delivery): void;
+  /** The broker has more for us than we have taken. */
+  onBacklog?(): void;
+}
+
+export interface Delivery {
+  body: Bytes;
+  headers: Headers;
+  /** Where it was published, in target notation. For a firehose, the queue that delivered it. */
+  destination: string;
+  redelivered: boolean;
+  /** Its place in a stream. */
+  offset?: number;
+  /** The link's own handle for it, valid on that link only. */
+  tag: string | number;
+}
+
+export interface MessageOptions {
+  persistent?: boolean;
+  expiryMs?: number;
+  priority?: number;
+  headers?: Headers;
+}
+
+export interface OutgoingMessage extends MessageOptions {
+  body: Bytes;
+}
+
+/** Begins the name of every private queue of ours. A watch-only user is granted `^stomp-subscription-`. */
+export const PRIVATE_QUEUE_PREFIX = 'stomp-subscription-segwatch-';

@@ -1,0 +1,73 @@
+import { toProblem, type Problem } from '../../core/errors.ts';
+import { findingsOf } from '../../core/findings/findings.ts';
+import { LIMITS } from '../../core/limits.ts';
+import type { Transfer } from '../../core/tracking/transfer.ts';
+import { encodeFeedback, FEEDBACK_EXCHANGE, type Feedback } from '../../core/wire/feedback.ts';
+import type { Dial } from '../link.ts';
+import type { Platform } from '../platform.ts';
+import { Publisher } from '../send/publisher.ts';
+
+const PATIENCE_MS = 60_000;
+
+/** Speaks to senders, over a link that opens on first use. A refusal here never disturbs receiving. */
+export class FeedbackSender {
+  readonly #dial: Dial;
+  readonly #platform: Platform;
+  readonly #onProblem: (problem: Problem | undefined) => void;
+  #publisher: Publisher | undefined;
+
+  constructor(dial: Dial, platform: Platform, onProblem: (problem: Problem | undefined) => void) {
+    this.#dial = dial;
+    this.#platform = platform;
+    this.#onProblem = onProblem;
+  }
+
+  get isIdle(): boolean {
+    return this.#publisher?.isIdle ?? true;
+  }
+
+  /** Asks for exactly what is missing. Returns whether there was anything to ask, and anyone. */
+  requestMissing(transfer: Transfer): boolean {
+    const { id, feedbackKey } = transfer.labels;
+    const missing = transfer.missing().slice(0, LIMITS.rangesPerRequest);
+    if (!id || !feedbackKey || missing.length === 0) return false;
+    for (const [first, last] of missing) transfer.requested.add(first, last);
+    this.send(feedbackKey, { id, missing });
+    return true;
+  }
+
+  /** For consumers only, once a transfer is stored and has its verdict. */
+  reportVerdict(transfer: Transfer): void {
+    const { id, feedbackKey } = transfer.labels;
+    if (!id || !feedbackKey) return;
+    const failed = transfer.state === 'corrupt' ? (findingsOf(transfer)[0]?.title ?? 'corrupt') : undefined;
+    this.send(feedbackKey, failed ? { id, failed } : { id, done: true });
+  }
+
+  send(key: string, feedback: Feedback): void {
+    this.#publisher ??= this.#open();
+    this.#publisher.publish(
+      { kind: 'exchange', exchange: FEEDBACK_EXCHANGE, key },
+      { body: encodeFeedback(feedback), headers: { 'content-type': 'application/json' } },
+      () => this.#onProblem(undefined),
+    );
+  }
+
+  close(): void {
+    this.#publisher?.close();
+    this.#publisher = undefined;
+  }
+
+  #open(): Publisher {
+    const publisher: Publisher = new Publisher(this.#dial, this.#platform, {
+      resends: true,
+      patienceMs: PATIENCE_MS,
+      onChange: () => {
+        if (!publisher.failure || this.#publisher !== publisher) return;
+        this.#publisher = undefined;
+        this.#onProblem(toProblem(publisher.failure));
+      },
+    });
+    return publisher;
+  }
+}

@@ -1,0 +1,224 @@
+import type { Bytes } from '../../core/bytes.ts';
+import type { Settings } from '../../core/limits.ts';
+import { isNew, type Arrival } from '../../core/tracking/arrival.ts';
+import { fingerprint } from '../../core/tracking/fingerprint.ts';
+import { excerptOf, type PlainMessage } from '../../core/tracking/plain-message.ts';
+import { Tracker, type Tracked, type TrackerListener } from '../../core/tracking/tracker.ts';
+import type { Transfer } from '../../core/tracking/transfer.ts';
+import { decodeSegment } from '../../core/wire/segment.ts';
+import type { Delivery } from '../link.ts';
+import type { Platform } from '../platform.ts';
+import type { Piece } from '../store/folder.ts';
+import type { PartStore, Restored } from '../store/part-store.ts';
+import { allNumbers, digestOf, type PayloadStore } from '../store/payload-store.ts';
+import { TaskQueue } from '../store/task-queue.ts';
+import { MessageList, type MessageListener } from './message-list.ts';
+
+export type ReceiverListener = Partial<TrackerListener & MessageListener & { ticked(now: number): void }>;
+
+export interface IncomingSegment {
+  arrival: Arrival;
+  payload: Bytes;
+}
+
+const TICK_MS = 200;
+/** A longer pause between ticks means that we were frozen or overloaded. */
+const FROZEN_MS = 2_000;
+
+/** Joins the tracker to the stores and the clock. All sources of one page or program feed one receiver. */
+export class Receiver {
+  readonly tracker: Tracker;
+  readonly messages: MessageList;
+  /** Body bytes of every delivery so far. */
+  bytesIn = 0;
+
+  readonly #platform: Platform;
+  readonly #listeners = new Set<ReceiverListener>();
+  readonly #stores = new Map<Transfer, PayloadStore>();
+  /** Whole, but not yet known to be stored. */
+  readonly #unflushed = new Set<Transfer>();
+  readonly #hashing = new TaskQueue();
+  readonly #keyPrefix: string;
+  #messageCount = 0;
+  #aliveAt: number;
+  #cancelTick: () => void;
+
+  constructor(platform: Platform, settings: Settings) {
+    this.#platform = platform;
+    this.#keyPrefix = platform.newId().slice(0, 6);
+    this.#aliveAt = platform.now();
+    this.#cancelTick = platform.setTimer(TICK_MS, () => this.#tick());
+    const tell = (call: (listener: ReceiverListener) => void): void => this.#listeners.forEach(call);
+    const trackerListener: TrackerListener = {
+      changed: (transfer) => {
+        this.#stores.get(transfer)?.touch?.(transfer);
+        for (const listener of this.#listeners) listener.changed?.(transfer);
+      },
+      stateChanged: (transfer, previous) => tell((each) => each.stateChanged?.(transfer, previous)),
+      removed: (transfer) => {
+        if (transfer.origin !== 'consumed') void this.#stores.get(transfer)?.release(transfer);
+        this.#stores.delete(transfer);
+        this.#unflushed.delete(transfer);
+        tell((each) => each.removed?.(transfer));
+      },
+    };
+    this.tracker = new Tracker(settings, trackerListener, this.#keyPrefix);
+    const messageListener: MessageListener = {
+      messageAdded: (message) => tell((each) => each.messageAdded?.(message)),
+      messageRemoved: (message) => tell((each) => each.messageRemoved?.(message)),
+    };
+    this.messages = new MessageList(messageListener, () => this.tracker.settings.messages);
+  }
+
+  get hasUnflushedWhole(): boolean {
+    return this.#unflushed.size > 0;
+  }
+
+  /** Returns a function that ends the listening. */
+  listen(listener: ReceiverListener): () => void {
+    this.#listeners.add(listener);
+    return () => void this.#listeners.delete(listener);
+  }
+
+  /** Parses a delivery, once, at the edge. Nothing is tracked yet. */
+  read(
+    source: string,
+    { body, headers, destination, redelivered }: Delivery,
+  ): IncomingSegment | PlainMessage {
+    const at = this.#pulse();
+    const segment = decodeSegment(body);
+    this.bytesIn += body.length;
+    if ('reason' in segment) {
+      const key = `${this.#keyPrefix}-m${++this.#messageCount}`;
+      const { reason } = segment;
+      return {
+        key,
+        source,
+        destination,
+        headers,
+        size: body.length,
+        at,
+        reason,
+        consumed: false,
+        excerpt: excerptOf(body),
+      };
+    }
+    const { seq, total, payload } = segment;
+    const size = payload.length;
+    return {
+      arrival: {
+        source,
+        destination,
+        headers,
+        seq,
+        total,
+        size,
+        fingerprint: fingerprint(payload),
+        at,
+        redelivered,
+      },
+      payload,
+    };
+  }
+
+  accept(
+    { arrival, payload }: IncomingSegment,
+    store: PayloadStore,
+    origin: 'watched' | 'consumed',
+  ): Tracked {
+    const tracked = this.tracker.handleArrival(arrival, origin);
+    const { transfer, kind } = tracked;
+    this.#stores.set(transfer, store);
+    store.put(transfer, arrival, kind, payload);
+    if (transfer.isWhole && isNew(kind)) this.#unflushed.add(transfer);
+    return tracked;
+  }
+
+  /** Flushes a store, and then has each of its whole transfers judged. So a verdict implies stored. */
+  async flush(store: PayloadStore): Promise<void> {
+    const whole = [...this.#unflushed].filter((each) => this.#stores.get(each) === store);
+    await store.flush();
+    for (const transfer of whole) if (this.#unflushed.delete(transfer)) void this.#judge(transfer, store);
+  }
+
+  /** Takes in a transfer from a capture or the history. */
+  adopt(transfer: Transfer, store?: PayloadStore): void {
+    if (store) this.#stores.set(transfer, store);
+    this.tracker.adopt(transfer);
+  }
+
+  /** Takes in what an earlier run consumed. Unfinished transfers wait for the rest. */
+  async adoptStored({ transfers, messages }: Restored, store: PartStore): Promise<void> {
+    for (const transfer of transfers) {
+      if (transfer.isWhole && !transfer.hasVerdict) this.#unflushed.add(transfer);
+      else if (transfer.state === 'receiving') {
+        transfer.facts.state = 'stalled';
+        transfer.facts.outages.push({
+          cause: 'disconnected',
+          from: transfer.ledger.lastAt,
+          to: this.#platform.now(),
+        });
+      }
+      this.adopt(transfer, store);
+    }
+    for (const message of messages) this.messages.addConsumed(message, store);
+    await this.flush(store).catch(() => {});
+  }
+
+  /** Stops showing a store's contents, and leaves its files alone. */
+  forgetStore(store: PartStore): void {
+    for (const [transfer, its] of this.#stores) if (its === store) this.tracker.remove(transfer);
+    this.messages.forgetStore(store);
+  }
+
+  /** Without `numbers`, the whole payload: undefined unless every segment is here. */
+  async pieces(transfer: Transfer, numbers?: readonly number[]): Promise<Piece[] | undefined> {
+    if (numbers ? !numbers.every((seq) => transfer.ledger.has(seq)) : !transfer.isWhole) return undefined;
+    return this.#stores.get(transfer)?.pieces(transfer, numbers ?? allNumbers(transfer));
+  }
+
+  /** The user's own removal, and the only thing that deletes consumed bytes. */
+  async remove(transfer: Transfer): Promise<void> {
+    const released =
+      transfer.origin === 'consumed' ? this.#stores.get(transfer)?.release(transfer) : undefined;
+    this.tracker.remove(transfer);
+    await released;
+  }
+
+  stop(): void {
+    this.#cancelTick();
+  }
+
+  async #judge(transfer: Transfer, store: PayloadStore): Promise<void> {
+    let digest: string | undefined;
+    try {
+      if (transfer.labels.sha256) digest = await this.#hashing.run(() => this.#digest(transfer, store));
+    } catch {
+      // A watched payload can be let go while it is read. A consumed one is tried again at the next flush.
+      if (transfer.origin === 'consumed' && this.#stores.has(transfer))
+        return void this.#unflushed.add(transfer);
+    }
+    this.tracker.conclude(transfer, digest);
+    if (this.#stores.has(transfer)) await store.flush().catch(() => {});
+  }
+
+  async #digest(transfer: Transfer, store: PayloadStore): Promise<string | undefined> {
+    const known = await store.digest?.(transfer);
+    if (known) return known;
+    const pieces = await store.pieces(transfer, allNumbers(transfer));
+    return pieces && digestOf(pieces, this.#platform);
+  }
+
+  #tick(): void {
+    this.#cancelTick = this.#platform.setTimer(TICK_MS, () => this.#tick());
+    const now = this.#pulse();
+    this.tracker.tick(now);
+    for (const listener of this.#listeners) listener.ticked?.(now);
+  }
+
+  #pulse(): number {
+    const now = this.#platform.now();
+    if (now - this.#aliveAt >= FROZEN_MS) this.tracker.noteFrozen(this.#aliveAt, now);
+    return (this.#aliveAt = now);
+  }
+}

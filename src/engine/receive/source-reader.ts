@@ -1,0 +1,147 @@
+import { SegwatchError, toProblem, type Problem } from '../../core/errors.ts';
+import { LIMITS } from '../../core/limits.ts';
+import { formatSource, formatTarget, type Source } from '../../core/wire/address.ts';
+import { PRIVATE_QUEUE_PREFIX, type Delivery, type Dial, type Link } from '../link.ts';
+import type { Platform } from '../platform.ts';
+import { isPassing, Reconnector } from '../reconnector.ts';
+import { Acknowledger } from './acknowledger.ts';
+import type { Intake } from './intake.ts';
+import type { Receiver } from './receiver.ts';
+
+export interface ReaderStatus {
+  /** `failed` needs the user; `retrying` and `paused` go on by themselves when they can. */
+  state: 'connecting' | 'connected' | 'retrying' | 'paused' | 'failed';
+  problem?: Problem;
+  server?: string;
+  deliveries: number;
+  /** For a firehose, the queues that it has seen deliver. */
+  queues: string[];
+}
+
+export interface ReaderContext {
+  dial: Dial;
+  platform: Platform;
+  receiver: Receiver;
+  intake: Intake;
+  onChange(): void;
+}
+
+const LISTED_QUEUES = 200;
+
+/** Keeps one source subscribed, and feeds its deliveries to an intake. It starts on creation. */
+export class SourceReader {
+  readonly status: ReaderStatus = { state: 'connecting', deliveries: 0, queues: [] };
+  readonly #source: Source;
+  readonly #name: string;
+  readonly #context: ReaderContext;
+  readonly #reconnector: Reconnector;
+  #acknowledger: Acknowledger | undefined;
+  #firstSubscribedAt: number | undefined;
+  #nextOffset: number | undefined;
+
+  constructor(source: Source, context: ReaderContext) {
+    this.#source = source;
+    this.#name = formatSource(source);
+    this.#context = context;
+    const dial = (): Promise<Link> => context.intake.ready().then(context.dial);
+    this.#reconnector = new Reconnector(dial, context.platform, {
+      opened: (link) => this.#subscribe(link),
+      lost: (error) => this.#lost(error),
+    });
+  }
+
+  retryNow(): void {
+    this.#reconnector.retryNow();
+  }
+
+  /** Stores and acknowledges what it has taken; the broker keeps the rest. */
+  async stop(): Promise<void> {
+    const drained = this.#acknowledger?.drain();
+    if (drained) await drained;
+    this.#reconnector.stop();
+    this.#context.receiver.tracker.noteClosed(this.#name, this.#context.platform.now());
+  }
+
+  async #subscribe(link: Link): Promise<void> {
+    const { platform, receiver, intake } = this.#context;
+    const source = this.#resumedSource();
+    const acknowledger = new Acknowledger(link, intake, platform);
+    this.#acknowledger = acknowledger;
+
+    let isUp = false;
+    const noteUp = (): void => {
+      isUp = true;
+      const inHistory =
+        source.kind === 'stream' && (source.from !== 'next' || this.#nextOffset !== undefined);
+      receiver.tracker.health(this.#name).noteUp(platform.now(), inHistory);
+    };
+    const askedAt = platform.now();
+    await link.subscribe(source, {
+      individualAcks: intake.individualAcks,
+      offset: this.#nextOffset,
+      onBacklog: () => receiver.tracker.noteBehind(this.#name, platform.now(), platform.now()),
+      onDelivery: (delivery) => {
+        if (!isUp) noteUp();
+        this.#deliver(delivery, link, acknowledger);
+      },
+    });
+    if (!isUp) noteUp();
+    this.#firstSubscribedAt ??= askedAt;
+    this.#update({ state: 'connected', problem: undefined, server: link.server });
+  }
+
+  /** A stream that has delivered nothing has no offset to resume at, and `next` would skip the outage. */
+  #resumedSource(): Source {
+    const source = this.#source;
+    const timeMs = this.#firstSubscribedAt;
+    return source.kind === 'stream' && source.from === 'next' && timeMs
+      ? { ...source, from: { timeMs } }
+      : source;
+  }
+
+  #deliver(delivery: Delivery, link: Link, acknowledger: Acknowledger): void {
+    if (acknowledger.isDraining) return;
+    const { intake, receiver } = this.#context;
+    if (delivery.offset !== undefined) this.#nextOffset = delivery.offset + 1;
+    try {
+      if (!this.#isWanted(delivery) || intake.take(delivery, link)) {
+        acknowledger.add(delivery, receiver.hasUnflushedWhole);
+      }
+    } catch (error) {
+      const { code, message } = toProblem(error);
+      void acknowledger.drain().then(() => link.close(new SegwatchError(code, message, { cause: error })));
+    }
+  }
+
+  #isWanted({ destination }: Delivery): boolean {
+    const source = this.#source;
+    if (source.kind === 'firehose') {
+      // The trace has our own taps' deliveries too, and takes `*` in a queue's name as a wildcard.
+      if (destination.startsWith(`queue:${PRIVATE_QUEUE_PREFIX}`)) return false;
+      if (source.queue !== '#' && destination !== formatTarget({ kind: 'queue', queue: source.queue }))
+        return false;
+      const { queues } = this.status;
+      const queue = destination.slice('queue:'.length);
+      if (queues.length < LISTED_QUEUES && !queues.includes(queue))
+        this.#update({ queues: [...queues, queue] });
+    }
+    if (this.status.deliveries++ % LIMITS.prefetch === 0) this.#context.onChange();
+    return true;
+  }
+
+  #lost(error: SegwatchError): boolean {
+    const { platform, receiver } = this.#context;
+    this.#acknowledger = undefined;
+    receiver.tracker.noteDown(this.#name, platform.now());
+    // A queue that once took us can be away for a while, as when its leader moves to another node.
+    const retries = isPassing(error) || (error.code === 'refused' && this.#firstSubscribedAt !== undefined);
+    const state = error.code === 'storage' ? 'paused' : retries ? 'retrying' : 'failed';
+    this.#update({ state, problem: toProblem(error) });
+    return retries;
+  }
+
+  #update(change: Partial<ReaderStatus>): void {
+    Object.assign(this.status, change);
+    this.#context.onChange();
+  }
+}

@@ -1,0 +1,162 @@
+import { SegwatchError, toProblem, type Problem } from '../../core/errors.ts';
+import { LIMITS } from '../../core/limits.ts';
+import { formatDuration } from '../../core/text/format.ts';
+import { formatTarget, type Target } from '../../core/wire/address.ts';
+import type { Dial, Link, OutgoingMessage } from '../link.ts';
+import type { Platform } from '../platform.ts';
+import { isPassing, Reconnector } from '../reconnector.ts';
+
+export interface PublisherOptions {
+  /** Whether messages with no receipt go again on a new link. Without it, a lost link is the end. */
+  resends: boolean;
+  /** How long messages may wait for a broker that is away. */
+  patienceMs: number;
+  /** Called whenever `hasRoom`, `isIdle`, `waitingFor` or `failure` may have changed. */
+  onChange(): void;
+}
+
+interface Pending {
+  target: Target;
+  message: OutgoingMessage;
+  onAccepted?(): void;
+}
+
+const WATCHDOG_MS = 1_000;
+
+/** Publishes in order over a link of its own, and keeps each message until its receipt. */
+export class Publisher {
+  /** Once set, nothing more is published. */
+  failure: SegwatchError | undefined;
+  /** Why messages are not moving, while there is hope that they will. */
+  waitingFor: Problem | undefined;
+  /** Messages that went again because a link was lost. */
+  republished = 0;
+
+  readonly #platform: Platform;
+  readonly #options: PublisherOptions;
+  readonly #reconnector: Reconnector;
+  /** Each with the time when it was last handed to a link. */
+  readonly #pending = new Map<Pending, number | undefined>();
+  #pendingBytes = 0;
+  #link: Link | undefined;
+  #progressAt: number;
+  #hadReceipt = false;
+  /** Links that the broker ended since the last receipt. */
+  #refusals = 0;
+  #cancelWatchdog: () => void;
+
+  constructor(dial: Dial, platform: Platform, options: PublisherOptions) {
+    this.#platform = platform;
+    this.#options = options;
+    this.#progressAt = platform.now();
+    this.#cancelWatchdog = platform.setTimer(WATCHDOG_MS, () => this.#watch());
+    this.#reconnector = new Reconnector(dial, platform, {
+      opened: (link) => this.#opened(link),
+      lost: (error) => this.#lost(error),
+    });
+  }
+
+  get hasRoom(): boolean {
+    const inWindow =
+      this.#pending.size < LIMITS.sendWindowMessages && this.#pendingBytes < LIMITS.sendWindowBytes;
+    // One message is let in while there is no link, so that patience can run out.
+    return this.#link ? inWindow : this.isIdle;
+  }
+
+  get isIdle(): boolean {
+    return this.#pending.size === 0;
+  }
+
+  publish(target: Target, message: OutgoingMessage, onAccepted?: () => void): void {
+    if (this.failure) return;
+    if (this.isIdle) this.#progressAt = this.#platform.now();
+    const pending = { target, message, onAccepted };
+    this.#pending.set(pending, undefined);
+    this.#pendingBytes += message.body.length;
+    if (this.#link) this.#handOver(this.#link, pending);
+  }
+
+  close(): void {
+    this.#cancelWatchdog();
+    this.#reconnector.stop();
+    this.#link = undefined;
+  }
+
+  #opened(link: Link): void {
+    this.#link = link;
+    this.#progressAt = this.#platform.now();
+    this.waitingFor = undefined;
+    for (const [pending, sentAt] of this.#pending) {
+      if (sentAt !== undefined) this.republished++;
+      this.#handOver(link, pending);
+    }
+    this.#options.onChange();
+  }
+
+  #handOver(link: Link, pending: Pending): void {
+    this.#pending.set(pending, this.#platform.now());
+    link.publish(pending.target, pending.message).then(
+      () => {
+        if (!this.#pending.delete(pending)) return;
+        this.#pendingBytes -= pending.message.body.length;
+        this.#progressAt = this.#platform.now();
+        this.#hadReceipt = true;
+        this.#refusals = 0;
+        pending.onAccepted?.();
+        this.#options.onChange();
+      },
+      (error: SegwatchError) => link.close(error),
+    );
+  }
+
+  #lost(error: SegwatchError): boolean {
+    const wasSending = this.#link !== undefined && (this.#hadReceipt || !this.isIdle);
+    this.#link = undefined;
+    // Over STOMP, a broker that is stopping and one that refuses a message can close alike.
+    const mayBeRestart = error.code === 'refused' && this.#hadReceipt && ++this.#refusals <= 2;
+    if ((wasSending && !this.#options.resends) || !(isPassing(error) || mayBeRestart)) {
+      this.#fail(error);
+      return false;
+    }
+    this.waitingFor = toProblem(error);
+    this.#options.onChange();
+    return true;
+  }
+
+  #watch(): void {
+    this.#cancelWatchdog = this.#platform.setTimer(WATCHDOG_MS, () => this.#watch());
+    const [oldest] = this.#pending.keys();
+    const now = this.#platform.now();
+    if (this.#link) {
+      const { blockedBy } = this.#link;
+      this.waitingFor = blockedBy === undefined ? undefined : alarm(blockedBy);
+      if (blockedBy !== undefined) this.#progressAt = now;
+      if (oldest && now - this.#progressAt >= LIMITS.receiptTimeoutMs) this.#fail(noReceipt(oldest.target));
+    } else if (oldest && this.waitingFor && now - this.#progressAt >= this.#options.patienceMs) {
+      this.#fail(new SegwatchError(this.waitingFor.code, this.waitingFor.message));
+    }
+    this.#options.onChange();
+  }
+
+  #fail(error: SegwatchError): void {
+    this.failure = error;
+    this.waitingFor = undefined;
+    this.close();
+    this.#options.onChange();
+  }
+}
+
+function alarm(reason: string): Problem {
+  return {
+    code: 'refused',
+    message: `The broker has blocked publishers with an alarm (${reason}). Sending goes on when it clears.`,
+  };
+}
+
+function noReceipt(target: Target): SegwatchError {
+  return new SegwatchError(
+    'no-receipt',
+    `The broker gave no receipt for ${formatDuration(LIMITS.receiptTimeoutMs)}. A queue behind ` +
+      `${formatTarget(target)} is likely full and rejects new messages: check its length limit.`,
+  );
+}

@@ -1,0 +1,65 @@
+import type { Bytes } from '../../core/bytes.ts';
+import type { Extent, Folder } from './folder.ts';
+
+/** A file that grows in memory at once, and on disk when told to. */
+export class AppendFile {
+  readonly folder: Folder;
+  readonly name: string;
+  /** Counts what is still only in memory too. */
+  length: number;
+  #written: number;
+  #pending: Bytes[] = [];
+
+  constructor(folder: Folder, name: string, length = 0) {
+    this.folder = folder;
+    this.name = name;
+    this.length = length;
+    this.#written = length;
+  }
+
+  /** Returns the offset that the bytes will have. */
+  append(bytes: Bytes): number {
+    if (bytes.length > 0) this.#pending.push(bytes);
+    this.length += bytes.length;
+    return this.length - bytes.length;
+  }
+
+  /** One call at a time. After a failure the same bytes wait for the next call. */
+  async write(sync: boolean): Promise<void> {
+    const chunks = [...this.#pending];
+    const { length } = this;
+    if (chunks.length === 0) return;
+    await this.folder.write(this.name, this.#written, chunks);
+    if (sync) await this.folder.sync(this.name);
+    this.#pending = this.#pending.slice(chunks.length);
+    this.#written = length;
+  }
+}
+
+/** Segments in the order in which they came. If that was their own order, the file is the payload. */
+export class SegmentFile extends AppendFile {
+  readonly #offsets: number[] = [];
+  readonly #sizes: number[] = [];
+
+  put(seq: number, payload: Bytes): void {
+    this.locate(seq, this.append(payload), payload.length);
+  }
+
+  locate(seq: number, offset: number, size: number): void {
+    this.#offsets[seq] = offset;
+    this.#sizes[seq] = size;
+  }
+
+  /** Neighbours are joined. */
+  extents(numbers: Iterable<number>): Extent[] {
+    const extents: Extent[] = [];
+    for (const seq of numbers) {
+      const offset = this.#offsets[seq] ?? 0;
+      const length = this.#sizes[seq] ?? 0;
+      const last = extents.at(-1);
+      if (last && last.offset + last.length === offset) last.length += length;
+      else if (length > 0) extents.push({ folder: this.folder, name: this.name, offset, length });
+    }
+    return extents;
+  }
+}

@@ -1,0 +1,30 @@
+import type { Bytes } from '../../core/bytes.ts';
+import type { Arrival, ArrivalKind } from '../../core/tracking/arrival.ts';
+import type { Transfer } from '../../core/tracking/transfer.ts';
+import type { Platform } from '../platform.ts';
+import { readPieces, sizeOf, type Piece } from './folder.ts';
+
+/** Where the bytes of transfers go. */
+export interface PayloadStore {
+  /** Called for every arrival, repeats included. It must not wait or throw. */
+  put(transfer: Transfer, arrival: Arrival, kind: ArrivalKind, payload: Bytes): void;
+  /** Called when something other than an arrival has changed a transfer. */
+  touch?(transfer: Transfer): void;
+  /** Resolves when all that was put before the call is as safe as this store makes it. */
+  flush(): Promise<void>;
+  /** The named segments, which the transfer holds; undefined if the bytes were let go. */
+  pieces(transfer: Transfer, numbers: Iterable<number>): Promise<Piece[] | undefined>;
+  /** For a store that knows a whole transfer's SHA-256 without reading it back. */
+  digest?(transfer: Transfer): Promise<string | undefined>;
+  release(transfer: Transfer): Promise<void>;
+}
+
+export function* allNumbers({ identity }: Transfer): Generator<number> {
+  for (let seq = 0; seq < identity.total; seq++) yield seq;
+}
+
+export async function digestOf(pieces: readonly Piece[], platform: Platform): Promise<string> {
+  const hasher = platform.createHasher(sizeOf(pieces));
+  for await (const bytes of readPieces(pieces)) await hasher.update(bytes);
+  return hasher.digest();
+}
