@@ -10,7 +10,7 @@ import type { Delivery } from '../link.ts';
 import type { Platform } from '../platform.ts';
 import type { Piece } from '../store/folder.ts';
 import type { PartStore, Restored } from '../store/part-store.ts';
-import { allNumbers, digestOf, type PayloadStore } from '../store/payload-store.ts';
+import { allNumbers, digestOf, type PayloadStore, type StoredPayloads } from '../store/payload-store.ts';
 import { TaskQueue } from '../store/task-queue.ts';
 import { MessageList, type MessageListener } from './message-list.ts';
 
@@ -34,7 +34,7 @@ export class Receiver {
 
   readonly #platform: Platform;
   readonly #listeners = new Set<ReceiverListener>();
-  readonly #stores = new Map<Transfer, PayloadStore>();
+  readonly #stores = new Map<Transfer, StoredPayloads & Partial<PayloadStore>>();
   /** Whole, but not yet known to be stored. */
   readonly #unflushed = new Set<Transfer>();
   readonly #hashing = new TaskQueue();
@@ -56,7 +56,7 @@ export class Receiver {
       },
       stateChanged: (transfer, previous) => tell((each) => each.stateChanged?.(transfer, previous)),
       removed: (transfer) => {
-        if (transfer.origin !== 'consumed') void this.#stores.get(transfer)?.release(transfer);
+        if (transfer.origin !== 'consumed') void this.#stores.get(transfer)?.release?.(transfer);
         this.#stores.delete(transfer);
         this.#unflushed.delete(transfer);
         tell((each) => each.removed?.(transfer));
@@ -142,7 +142,7 @@ export class Receiver {
   }
 
   /** Takes in a transfer from a capture or the history. */
-  adopt(transfer: Transfer, store?: PayloadStore): void {
+  adopt(transfer: Transfer, store?: StoredPayloads): void {
     if (store) this.#stores.set(transfer, store);
     this.tracker.adopt(transfer);
   }
@@ -180,7 +180,7 @@ export class Receiver {
   /** The user's own removal, and the only thing that deletes consumed bytes. */
   async remove(transfer: Transfer): Promise<void> {
     const released =
-      transfer.origin === 'consumed' ? this.#stores.get(transfer)?.release(transfer) : undefined;
+      transfer.origin === 'consumed' ? this.#stores.get(transfer)?.release?.(transfer) : undefined;
     this.tracker.remove(transfer);
     await released;
   }

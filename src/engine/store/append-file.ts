@@ -1,5 +1,6 @@
 import type { Bytes } from '../../core/bytes.ts';
-import type { Extent, Folder } from './folder.ts';
+import type { Folder } from './folder.ts';
+import { SegmentPlaces } from './segment-places.ts';
 
 /** A file that grows in memory at once, and on disk when told to. */
 export class AppendFile {
@@ -38,28 +39,9 @@ export class AppendFile {
 
 /** Segments in the order in which they came. If that was their own order, the file is the payload. */
 export class SegmentFile extends AppendFile {
-  readonly #offsets: number[] = [];
-  readonly #sizes: number[] = [];
+  readonly places = new SegmentPlaces(this);
 
   put(seq: number, payload: Bytes): void {
-    this.locate(seq, this.append(payload), payload.length);
-  }
-
-  locate(seq: number, offset: number, size: number): void {
-    this.#offsets[seq] = offset;
-    this.#sizes[seq] = size;
-  }
-
-  /** Neighbours are joined. */
-  extents(numbers: Iterable<number>): Extent[] {
-    const extents: Extent[] = [];
-    for (const seq of numbers) {
-      const offset = this.#offsets[seq] ?? 0;
-      const length = this.#sizes[seq] ?? 0;
-      const last = extents.at(-1);
-      if (last && last.offset + last.length === offset) last.length += length;
-      else if (length > 0) extents.push({ folder: this.folder, name: this.name, offset, length });
-    }
-    return extents;
+    this.places.locate(seq, this.append(payload), payload.length);
   }
 }

@@ -16,7 +16,7 @@ export interface Folder {
 }
 
 export interface Extent {
-  folder: Folder;
+  folder: Pick<Folder, 'read'>;
   name: string;
   offset: number;
   length: number;

@@ -105,11 +105,11 @@ export class PartStore implements PayloadStore {
   async pieces(transfer: Transfer, numbers: Iterable<number>): Promise<Piece[] | undefined> {
     // A full disk must not keep the user from saving what is already on it.
     if (!transfer.hasVerdict) await this.flush();
-    return this.#transfers.get(transfer)?.data.extents(numbers);
+    return this.#transfers.get(transfer)?.data.places.extents(numbers);
   }
 
   messagePieces(message: PlainMessage): Piece[] | undefined {
-    return this.#messages.get(message)?.data.extents([0]);
+    return this.#messages.get(message)?.data.places.extents([0]);
   }
 
   partName(transfer: Transfer): string | undefined {
@@ -151,7 +151,7 @@ export class PartStore implements PayloadStore {
       this.#transfers.set(fromRecord(found.record, 'consumed'), new Part(folder, name, found));
     } else if (found.kind === 'message') {
       const part = new Part(folder, name);
-      part.data.locate(0, 0, found.message.size);
+      part.data.places.locate(0, 0, found.message.size);
       this.#messages.set(found.message, part);
     } else await new Part(folder, name).remove();
     return true;

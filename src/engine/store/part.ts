@@ -24,7 +24,7 @@ export class Part {
     this.#index = new AppendFile(folder, name + INDEX_SUFFIX, found?.indexBytes);
     let offset = 0;
     for (const { seq, size, kind } of found ? logEntries(found.record.log) : []) {
-      if (isNew(kind)) this.data.locate(seq, offset, size);
+      if (isNew(kind)) this.data.places.locate(seq, offset, size);
       if (kind !== KIND.duplicate) offset += size;
     }
   }

@@ -4,16 +4,19 @@ import type { Transfer } from '../../core/tracking/transfer.ts';
 import type { Platform } from '../platform.ts';
 import { readPieces, sizeOf, type Piece } from './folder.ts';
 
-/** Where the bytes of transfers go. */
-export interface PayloadStore {
+export interface StoredPayloads {
+  /** The named segments, which the transfer holds; undefined if the bytes were let go. */
+  pieces(transfer: Transfer, numbers: Iterable<number>): Promise<Piece[] | undefined>;
+}
+
+/** Where the bytes of arriving transfers go. */
+export interface PayloadStore extends StoredPayloads {
   /** Called for every arrival, repeats included. It must not wait or throw. */
   put(transfer: Transfer, arrival: Arrival, kind: ArrivalKind, payload: Bytes): void;
   /** Called when something other than an arrival has changed a transfer. */
   touch?(transfer: Transfer): void;
   /** Resolves when all that was put before the call is as safe as this store makes it. */
   flush(): Promise<void>;
-  /** The named segments, which the transfer holds; undefined if the bytes were let go. */
-  pieces(transfer: Transfer, numbers: Iterable<number>): Promise<Piece[] | undefined>;
   /** For a store that knows a whole transfer's SHA-256 without reading it back. */
   digest?(transfer: Transfer): Promise<string | undefined>;
   release(transfer: Transfer): Promise<void>;

@@ -80,7 +80,7 @@ export class WatchStore implements PayloadStore {
     const segments = this.#inMemory.get(transfer)?.segments;
     if (segments) return Array.from(numbers, (seq) => segments.get(seq) ?? new Uint8Array(0));
     await this.flush();
-    return this.#onDisk.get(transfer)?.extents(numbers);
+    return this.#onDisk.get(transfer)?.places.extents(numbers);
   }
 
   async release(transfer: Transfer): Promise<void> {

@@ -1,0 +1,104 @@
+import * as v from 'valibot';
+import { decodeText, encodeText, joinBytes, MIB, type Bytes } from '../../core/bytes.ts';
+import { invalid } from '../../core/errors.ts';
+import { plural } from '../../core/text/format.ts';
+import { isNew, logEntries } from '../../core/tracking/arrival.ts';
+import { countSchema, fromRecord, recordSchema, toRecord } from '../../core/tracking/record.ts';
+import type { Transfer } from '../../core/tracking/transfer.ts';
+import { readJson } from '../../core/wire/json.ts';
+import type { Platform } from '../platform.ts';
+import type { Extent, Piece } from '../store/folder.ts';
+import { allNumbers, digestOf, type StoredPayloads } from '../store/payload-store.ts';
+import { CaptureStore } from './capture-store.ts';
+
+// The capture format, as docs/stored-formats.md describes it.
+
+const FORMAT = 'segwatch-capture';
+const VERSION = 1;
+const LONGEST_LINE_BYTES = 256 * MIB;
+
+export const CAPTURE_START: Bytes = encodeText(`${JSON.stringify({ format: FORMAT, version: VERSION })}\n`);
+
+const startSchema = v.object({ format: v.literal(FORMAT), version: v.number() });
+const entrySchema = v.object({ transfer: recordSchema, payloadBytes: v.nullable(countSchema) });
+
+export interface OpenedCapture {
+  transfers: Transfer[];
+  store: StoredPayloads;
+  /** Set when only a part of the file could be read. */
+  warning?: string;
+}
+
+/**
+ * One transfer's entry, as it is at the moment of the call. `readSegments` gives the bytes of the numbers
+ * asked for, or undefined to leave the payload out.
+ */
+export async function captureEntry(
+  transfer: Transfer,
+  readSegments: (numbers: number[]) => Promise<Piece[] | undefined>,
+): Promise<Piece[]> {
+  const record = JSON.stringify(toRecord(transfer));
+  const { bytes } = transfer.ledger;
+  const pieces = await readSegments(heldSegments(transfer).map(({ seq }) => seq));
+  return [encodeText(`{"transfer":${record},"payloadBytes":${pieces ? bytes : null}}\n`), ...(pieces ?? [])];
+}
+
+/** Reads as much as is whole. Payloads stay in the file, and their digests are computed afresh. */
+export async function openCapture(file: Extent, platform: Platform): Promise<OpenedCapture> {
+  const first = await readLine(file, 0, 1_000);
+  const start = first && readJson(startSchema, first.text);
+  if (!first || !start)
+    throw invalid('That is not a Segwatch capture. Choose a .segwatch file that Segwatch saved.');
+  if (start.version !== VERSION) {
+    throw invalid(
+      `This capture has format version ${start.version}, and we read ${VERSION}. Update Segwatch to open it.`,
+    );
+  }
+
+  const transfers: Transfer[] = [];
+  const store = new CaptureStore(file);
+  for (let offset = first.end; offset < file.length;) {
+    const line = await readLine(file, offset, LONGEST_LINE_BYTES);
+    const entry = line && readJson(entrySchema, line.text);
+    const transfer = entry && fromRecord(entry.transfer, 'capture');
+    if (!line || !transfer || (entry.payloadBytes ?? transfer.ledger.bytes) !== transfer.ledger.bytes) {
+      const warning = `The capture is ${line ? 'damaged' : 'cut off'} after ${plural(transfers.length, 'transfer')}. The rest cannot be read.`;
+      return { transfers, store, warning };
+    }
+    transfers.push(transfer);
+    offset = line.end + (entry.payloadBytes ?? 0);
+    transfer.facts.payloadDropped = entry.payloadBytes === null || offset > file.length;
+    if (offset > file.length) {
+      const warning = `The capture is cut off inside its last payload. ${plural(transfers.length, 'transfer')} could be read, the last without its bytes.`;
+      return { transfers, store, warning };
+    }
+    if (transfer.facts.payloadDropped) continue;
+    store.locate(transfer, line.end, heldSegments(transfer));
+    if (transfer.isWhole) {
+      const pieces = transfer.labels.sha256 ? await store.pieces(transfer, allNumbers(transfer)) : undefined;
+      transfer.conclude(pieces && (await digestOf(pieces, platform)));
+    }
+  }
+  return { transfers, store };
+}
+
+function heldSegments({ ledger }: Transfer): { seq: number; size: number }[] {
+  return [...logEntries(ledger.log)].filter(({ kind }) => isNew(kind)).sort((a, b) => a.seq - b.seq);
+}
+
+async function readLine(
+  file: Extent,
+  offset: number,
+  limit: number,
+): Promise<{ text: string; end: number } | undefined> {
+  const chunks: Bytes[] = [];
+  for (let length = 0; length < limit;) {
+    const chunk = await file.folder.read(file.name, offset + length, Math.max(length, 16_384));
+    if (chunk.length === 0) break;
+    const lineFeed = chunk.indexOf(10);
+    chunks.push(lineFeed < 0 ? chunk : chunk.subarray(0, lineFeed));
+    if (lineFeed >= 0) return { text: decodeText(joinBytes(chunks)), end: offset + length + lineFeed + 1 };
+    length += chunk.length;
+  }
+  return undefined;
+}

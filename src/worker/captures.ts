@@ -1,0 +1,32 @@
+import type { Transfer } from '../core/tracking/transfer.ts';
+import { CAPTURE_START, captureEntry, openCapture } from '../engine/capture/capture-file.ts';
+import type { Receiver } from '../engine/receive/receiver.ts';
+import { readPieces, type Piece } from '../engine/store/folder.ts';
+import { browserPlatform } from './platform.ts';
+import { blobExtent, toBlob } from './storage/blobs.ts';
+
+export async function saveCapture(
+  receiver: Receiver,
+  transfers: Transfer[],
+  withPayloads: boolean,
+): Promise<Blob> {
+  const parts: BlobPart[] = [CAPTURE_START];
+  for (const transfer of transfers.toSorted((a, b) => a.identity.startedAt - b.identity.startedAt)) {
+    const readSegments = async (numbers: number[]): Promise<Piece[] | undefined> =>
+      withPayloads ? receiver.pieces(transfer, numbers) : undefined;
+    const entry = await captureEntry(transfer, readSegments);
+    if (transfer.isWhole) parts.push(await toBlob(entry));
+    // Its file may still grow, which would spoil a blob that referred to it.
+    else for await (const bytes of readPieces(entry)) parts.push(bytes);
+  }
+  return new Blob(parts, { type: 'application/octet-stream' });
+}
+
+export async function showCapture(
+  receiver: Receiver,
+  file: Blob,
+): Promise<{ keys: string[]; warning?: string }> {
+  const { transfers, store, warning } = await openCapture(blobExtent(file), browserPlatform);
+  for (const transfer of transfers) receiver.adopt(transfer, store);
+  return { keys: transfers.map(({ identity }) => identity.key), warning };
+}

@@ -1,0 +1,115 @@
+import { invalid, type Problem } from '../core/errors.ts';
+import { findingsOf } from '../core/findings/findings.ts';
+import { DEFAULT_SETTINGS } from '../core/limits.ts';
+import type { Transfer } from '../core/tracking/transfer.ts';
+import { FeedbackSender } from '../engine/receive/feedback-sender.ts';
+import { Receiver } from '../engine/receive/receiver.ts';
+import { publishOne } from '../engine/send/publish-one.ts';
+import type { Piece } from '../engine/store/folder.ts';
+import { WatchStore } from '../engine/store/watch-store.ts';
+import { saveCapture, showCapture } from './captures.ts';
+import { browserPlatform as platform } from './platform.ts';
+import type { Commands, PayloadRef, Update } from './protocol.ts';
+import { Sends } from './sends.ts';
+import { Sources } from './sources.ts';
+import { declareStream } from './stomp/declare-stream.ts';
+import { noBroker, stompDial } from './stomp/dial.ts';
+import { toBlob } from './storage/blobs.ts';
+import { History } from './storage/history.ts';
+import { KeptStores } from './storage/kept-stores.ts';
+import { openScratch } from './storage/scratch.ts';
+import { meterThroughput } from './throughput.ts';
+import { Updates } from './updates.ts';
+
+/** Wires the engine to the browser, and answers the page. */
+export function createCommands(): Commands {
+  let dial = noBroker;
+  let deliver: (update: Update) => Promise<void> = () => Promise.resolve();
+  const receiver = new Receiver(platform, DEFAULT_SETTINGS);
+  const { tracker } = receiver;
+  const updates = new Updates(receiver, (update) => deliver(update));
+
+  const alerts: Record<string, Problem | undefined> = {};
+  function setAlert(key: string, problem: Problem | undefined): void {
+    if (!problem && !alerts[key]) return;
+    alerts[key] = problem;
+    updates.refresh('alerts', () => alerts);
+  }
+
+  const watchStore = openScratch().then(
+    (scratch) =>
+      new WatchStore({
+        scratch,
+        limits: () => tracker.settings,
+        onDropped: (each) => tracker.notePayloadDropped(each),
+      }),
+  );
+  const keptStores = new KeptStores(receiver, (message) => setAlert('store', { code: 'storage', message }));
+  const feedback = new FeedbackSender(
+    () => dial(),
+    platform,
+    (problem) =>
+      setAlert(
+        'feedback',
+        problem && { ...problem, message: `Feedback to a sender failed. ${problem.message}` },
+      ),
+  );
+  const sources: Sources = new Sources({
+    receiver,
+    watchStore,
+    keptStores,
+    feedback,
+    onChange: () => updates.refresh('sources', () => sources.views()),
+  });
+  const sends: Sends = new Sends(() => updates.refresh('sends', () => sends.views()));
+
+  const transfersOf = (keys: string[]): Transfer[] => keys.flatMap((key) => tracker.get(key) ?? []);
+  async function piecesOf(of: PayloadRef): Promise<Piece[] | undefined> {
+    if ('message' in of) return receiver.messages.pieces(of.message);
+    const transfer = tracker.get(of.transfer);
+    return transfer && receiver.pieces(transfer, of.seq === undefined ? undefined : [of.seq]);
+  }
+
+  return {
+    start(settings, onUpdate) {
+      tracker.settings = settings;
+      deliver = onUpdate;
+      meterThroughput(receiver, (samples) => updates.refresh('throughput', () => samples));
+      void new History(receiver).start();
+      void keptStores.showAll();
+    },
+    setSettings: (settings) => void (tracker.settings = settings),
+    connect(broker) {
+      dial = broker ? stompDial(broker) : noBroker;
+      feedback.close();
+      sources.setDial(broker && dial);
+    },
+    setSources: (requests) => sources.set(requests),
+    retrySource: (source) => sources.retry(source),
+    recordExchange: (spec) => declareStream(dial, spec),
+
+    select: (key) => updates.select(key),
+    requestRepair: (key) => transfersOf([key]).forEach((transfer) => feedback.requestMissing(transfer)),
+    async remove(keys) {
+      await Promise.all(transfersOf(keys).map((transfer) => receiver.remove(transfer)));
+    },
+    async removeMessages(keys) {
+      await Promise.all(keys.map((key) => receiver.messages.remove(key)));
+    },
+    async payload(of) {
+      const pieces = await piecesOf(of);
+      if (!pieces) throw invalid('Those bytes are not here: they have not arrived, or were not kept.');
+      return toBlob(pieces);
+    },
+    findings: (keys) => keys.map((key) => transfersOf([key]).flatMap(findingsOf)),
+
+    send: (spec) => sends.send(spec, dial),
+    cancelSend: (id) => sends.cancel(id),
+    dismissSend: (id) => sends.dismiss(id),
+    publish: (target, message) => publishOne(dial, platform, target, message),
+
+    saveCapture: (keys, withPayloads) => saveCapture(receiver, transfersOf(keys), withPayloads),
+    openCapture: (file) => showCapture(receiver, file),
+    replay: (keys, target, speed) => sends.replay(transfersOf(keys), receiver, target, speed, dial),
+  };
+}

@@ -1,0 +1,4 @@
+import { expose } from 'comlink';
+import { createCommands } from './commands.ts';
+
+expose(createCommands());

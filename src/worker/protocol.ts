@@ -1,0 +1,103 @@
+import type { Problem } from '../core/errors.ts';
+import type { Finding } from '../core/findings/finding.ts';
+import type { Settings } from '../core/limits.ts';
+import type { Range } from '../core/ranges.ts';
+import type { ArrivalLog } from '../core/tracking/arrival.ts';
+import type { PlainMessage } from '../core/tracking/plain-message.ts';
+import type { TransferSummary } from '../core/tracking/summary.ts';
+import type { Outage } from '../core/tracking/transfer.ts';
+import type { Target } from '../core/wire/address.ts';
+import type { Broker } from '../core/wire/broker-address.ts';
+import type { Headers } from '../core/wire/headers.ts';
+import type { OutgoingMessage } from '../engine/link.ts';
+import type { ConsumeOptions } from '../engine/receive/consumer.ts';
+import type { ReaderStatus } from '../engine/receive/source-reader.ts';
+import type { SendOptions, SendStatus } from '../engine/send/send-request.ts';
+
+/** All that the page can ask of the worker. A failure rejects with a message for the user. */
+export interface Commands {
+  /** The worker sends no further update until the promise from `onUpdate` has resolved. */
+  start(settings: Settings, onUpdate: (update: Update) => Promise<void>): void;
+  setSettings(settings: Settings): void;
+  /** Moves all sources to this broker. Transfers stay listed. */
+  connect(broker: Broker | undefined): void;
+  setSources(sources: SourceRequest[]): void;
+  retrySource(source: string): void;
+  recordExchange(spec: { name: string; exchange: string; key: string; maxBytes: number }): Promise<void>;
+
+  /** Chooses the transfer whose detail comes with updates. */
+  select(key: string | undefined): void;
+  requestRepair(key: string): void;
+  remove(keys: string[]): Promise<void>;
+  removeMessages(keys: string[]): Promise<void>;
+  payload(of: PayloadRef): Promise<Blob>;
+  findings(keys: string[]): Finding[][];
+
+  send(spec: SendSpec): string;
+  cancelSend(id: string): void;
+  dismissSend(id: string): void;
+  publish(target: Target, message: OutgoingMessage): Promise<void>;
+
+  saveCapture(keys: string[], withPayloads: boolean): Promise<Blob>;
+  openCapture(file: Blob): Promise<{ keys: string[]; warning?: string }>;
+  replay(keys: string[], target: Target, speed: number): string;
+}
+
+export interface SourceRequest {
+  source: string;
+  consume?: ConsumeOptions;
+}
+
+/** A whole transfer, one of its segments, or a plain message. */
+export type PayloadRef = { transfer: string; seq?: number } | { message: string };
+
+export type PayloadSpec =
+  { kind: 'blob'; blob: Blob } | { kind: 'random' | 'pages'; size: number; seed: number };
+
+export interface SendSpec extends Omit<SendOptions, 'lingerMs' | 'patienceMs'> {
+  payload: PayloadSpec;
+  name: string;
+}
+
+/** Holds only what has changed since the last one. */
+export interface Update {
+  transfers: TransferRow[];
+  removedTransfers: string[];
+  messages: PlainMessage[];
+  removedMessages: string[];
+  sources?: SourceView[];
+  sends?: SendView[];
+  alerts?: Record<string, Problem | undefined>;
+  /** Bytes a second, oldest first, one figure a second. */
+  throughput?: number[];
+  detail?: DetailUpdate;
+}
+
+export interface TransferRow extends TransferSummary {
+  /** The progress bar, a character for each equal share: `#` here, `x` has a missing segment, `.` not yet. */
+  bar: string;
+}
+
+export interface SourceView extends ReaderStatus {
+  source: string;
+}
+
+export interface SendView extends SendStatus {
+  name: string;
+  target: string;
+  isBare: boolean;
+  startedAt: number;
+}
+
+export interface DetailUpdate {
+  key: string;
+  /** Arrivals from `logFrom` on. At 0 they replace those that the page has. */
+  log: ArrivalLog;
+  logFrom: number;
+  missing: Range[];
+  outages: Outage[];
+  findings: Finding[];
+  headers: Headers;
+  digest?: string;
+  isUntimed: boolean;
+}

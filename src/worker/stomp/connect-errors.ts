@@ -1,0 +1,65 @@
+import { SegwatchError } from '../../core/errors.ts';
+import type { Broker } from '../../core/wire/broker-address.ts';
+
+/** A browser tells a script nothing about why a WebSocket failed, so this lists the causes. */
+export function unreachable(urls: readonly string[]): SegwatchError {
+  const certificate = urls.some((url) => url.startsWith('wss:'))
+    ? ', that the browser trusts its certificate'
+    : '';
+  return new SegwatchError(
+    'unreachable',
+    `No answer from ${urls.join(' or ')}. Check that RabbitMQ is up, that its rabbitmq_web_stomp plugin ` +
+      `is enabled${certificate}, and that the port and path are right (usually 15674 and /ws).`,
+  );
+}
+
+export function connectionLost(url: string): SegwatchError {
+  return new SegwatchError(
+    'connection-lost',
+    `The connection to ${url} was lost. Check the broker and the network.`,
+  );
+}
+
+export function textFrames(): SegwatchError {
+  return new SegwatchError(
+    'text-frames',
+    'The broker sends text frames, which cannot carry segments. Set web_stomp.ws_frame = binary in ' +
+      'rabbitmq.conf, and restart the broker.',
+  );
+}
+
+/** Browsers let an https: page use ws: for the machine itself only. */
+export function insecureConnection(url: string, pageProtocol: string): SegwatchError | undefined {
+  const { protocol, hostname } = new URL(url);
+  const isLoopback = /^(localhost|.*\.localhost|127\.\d+\.\d+\.\d+|\[::1\])$/.test(hostname);
+  if (pageProtocol !== 'https:' || protocol !== 'ws:' || isLoopback) return undefined;
+  return new SegwatchError(
+    'insecure-connection',
+    `This page came over https:, so the browser forbids ${url}. Use a wss: address, or open the page over http:.`,
+  );
+}
+
+/** Reads the body of the ERROR frame that answers a CONNECT. */
+export function loginRefused(detail: string, { login, vhost }: Broker): SegwatchError {
+  const user = login || 'guest';
+  if (/virtual host/i.test(detail)) {
+    return new SegwatchError(
+      'bad-vhost',
+      `The virtual host “${vhost}” does not exist, or “${user}” has no permissions on it. Check its name.`,
+    );
+  }
+  if (/non-loopback/i.test(detail)) {
+    return new SegwatchError(
+      'bad-login',
+      `“${user}” may log in only from the broker’s own machine. Use another login.`,
+    );
+  }
+  if (/access refused/i.test(detail)) {
+    return new SegwatchError(
+      'bad-login',
+      `The broker refused the login “${user}”. Check the user name and password.`,
+    );
+  }
+  // A broker that is starting or stopping can fail a CONNECT for reasons that pass.
+  return new SegwatchError('connection-lost', `The broker could not take the connection: ${detail.trim()}`);
+}

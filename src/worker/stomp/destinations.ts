@@ -1,0 +1,87 @@
+import { LIMITS } from '../../core/limits.ts';
+import { escapeSlashes, formatTarget, type Source, type Target } from '../../core/wire/address.ts';
+import { percentDecode, type Headers } from '../../core/wire/headers.ts';
+import { PRIVATE_QUEUE_PREFIX } from '../../engine/link.ts';
+import { browserPlatform } from '../platform.ts';
+
+// RabbitMQ's STOMP destinations know one escape, %2F. Anything else is written as it is.
+
+export interface Subscription {
+  destination: string;
+  headers: Headers;
+}
+
+const TRACE_EXCHANGE = 'amq.rabbitmq.trace';
+const DELIVER_PREFIX = 'deliver.';
+
+/** The defaults differ between RabbitMQ 3 and 4, so all three are always sent. */
+export const DURABLE: Headers = { durable: 'true', 'auto-delete': 'false', exclusive: 'false' };
+
+/** `/amq/queue` never declares, so a typo creates nothing and the queue's arguments do not matter. */
+export function destinationOf(target: Target): string {
+  if (target.kind === 'queue') return `/amq/queue/${escapeSlashes(target.queue)}`;
+  return `/exchange/${escapeSlashes(target.exchange)}/${escapeSlashes(target.key)}`;
+}
+
+export function subscriptionOf(source: Source, offset?: number): Subscription {
+  switch (source.kind) {
+    case 'tap':
+      return tap(source.exchange, source.key);
+    case 'firehose':
+      return tap(TRACE_EXCHANGE, DELIVER_PREFIX + source.queue);
+    case 'consume':
+      return { destination: destinationOf({ kind: 'queue', queue: source.queue }), headers: {} };
+    case 'stream': {
+      const { name, from } = source;
+      const start = typeof from === 'string' ? from : `timestamp=${Math.floor(from.timeMs / 1000)}`;
+      return {
+        destination: destinationOf({ kind: 'queue', queue: name }),
+        headers: { 'x-stream-offset': offset === undefined ? start : `offset=${offset}` },
+      };
+    }
+  }
+}
+
+/** Subscribing with this declares the stream and binds it. Changed arguments need a new name. */
+export function streamDeclaration(
+  exchange: string,
+  key: string,
+  name: string,
+  maxBytes: number,
+): Subscription {
+  return {
+    destination: destinationOf({ kind: 'exchange', exchange, key }),
+    headers: {
+      ...DURABLE,
+      'x-queue-name': name,
+      'x-queue-type': 'stream',
+      'x-max-length-bytes': `${maxBytes}`,
+      // A stream is trimmed a whole file at a time. RabbitMQ 3.10 ignores this, and keeps files of 500 MB.
+      'x-stream-max-segment-size-bytes': `${Math.ceil(maxBytes / 8)}`,
+    },
+  };
+}
+
+/** A MESSAGE's `destination` header, which is encoded unlike the ones that we send, in target notation. */
+export function readDestination(header: string, isFirehose: boolean): string {
+  const [, kind, ...rest] = header.split('/').map(percentDecode);
+  if (kind === 'queue') return formatTarget({ kind, queue: rest.join('/') });
+  const [exchange = '', ...key] = kind === 'topic' ? ['amq.topic', ...rest] : rest;
+  if (isFirehose) return formatTarget({ kind: 'queue', queue: key.join('/').slice(DELIVER_PREFIX.length) });
+  return formatTarget({ kind: 'exchange', exchange, key: key.join('/') });
+}
+
+/** Private and bounded: it goes with the connection, and a stuck tab cannot make it fill the broker. */
+function tap(exchange: string, key: string): Subscription {
+  return {
+    destination: destinationOf({ kind: 'exchange', exchange, key }),
+    headers: {
+      durable: 'false',
+      'auto-delete': 'true',
+      exclusive: 'true',
+      'x-queue-name': PRIVATE_QUEUE_PREFIX + browserPlatform.newId(),
+      'x-max-length': `${LIMITS.tapMessages}`,
+      'x-max-length-bytes': `${LIMITS.tapBytes}`,
+    },
+  };
+}

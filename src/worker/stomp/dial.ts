@@ -1,0 +1,38 @@
+import { SegwatchError } from '../../core/errors.ts';
+import type { Broker } from '../../core/wire/broker-address.ts';
+import { isPassing } from '../../engine/reconnector.ts';
+import { insecureConnection, unreachable } from './connect-errors.ts';
+import { StompLink } from './stomp-link.ts';
+
+export type StompDial = () => Promise<StompLink>;
+
+/** Each call tries the broker's addresses in turn, beginning with the one that last worked. */
+export function stompDial(broker: Broker): StompDial {
+  let preferred = 0;
+  return async () => {
+    const { urls } = broker;
+    let failure = unreachable(urls);
+    for (const url of [...urls.slice(preferred), ...urls.slice(0, preferred)]) {
+      const forbidden = insecureConnection(url, self.location.protocol);
+      if (forbidden) throw forbidden;
+      try {
+        const link = new StompLink(url, broker);
+        await link.opened;
+        preferred = urls.indexOf(url);
+        return link;
+      } catch (error) {
+        if (!(error instanceof SegwatchError) || !isPassing(error)) throw error;
+        if (error.code !== 'unreachable') failure = error;
+      }
+    }
+    throw failure;
+  };
+}
+
+export const noBroker: StompDial = () =>
+  Promise.reject(
+    new SegwatchError(
+      'invalid-input',
+      'No broker is chosen. Open the connection dialog, and connect to one.',
+    ),
+  );

@@ -1,0 +1,211 @@
+import { Client, type IFrame, type IMessage } from '@stomp/stompjs';
+import { decodeText } from '../../core/bytes.ts';
+import { SegwatchError } from '../../core/errors.ts';
+import { LIMITS } from '../../core/limits.ts';
+import type { Source, Target } from '../../core/wire/address.ts';
+import type { Broker } from '../../core/wire/broker-address.ts';
+import type { Headers } from '../../core/wire/headers.ts';
+import type { Delivery, Link, OutgoingMessage, SubscribeOptions } from '../../engine/link.ts';
+import { publishRefused, subscriptionRefused } from '../../engine/refusals.ts';
+import { connectionLost, loginRefused, textFrames, unreachable } from './connect-errors.ts';
+import { destinationOf, readDestination, subscriptionOf, type Subscription } from './destinations.ts';
+import { LiftingSocket } from './lifting-socket.ts';
+
+const HEARTBEAT_MS = 5_000;
+const CONNECT_TIMEOUT_MS = 8_000;
+const SUBSCRIPTION_ID = 'only';
+/** STOMP's own bookkeeping, which says nothing about the message. */
+const PLUMBING = new Set([
+  'subscription',
+  'destination',
+  'message-id',
+  'ack',
+  'content-length',
+  'receipt',
+  'redelivered',
+]);
+
+interface Awaited {
+  resolve(): void;
+  reject(error: SegwatchError): void;
+  /** Explains a refusal. ERROR frames name no operation, and often there is no ERROR frame at all. */
+  refused?(reason?: string): SegwatchError;
+}
+
+/** One Web-STOMP connection. It never reconnects: that, with all that it implies, is the engine's job. */
+export class StompLink implements Link {
+  server = 'RabbitMQ';
+  readonly closed: Promise<SegwatchError>;
+  readonly opened: Promise<void>;
+
+  readonly #broker: Broker;
+  readonly #socket: LiftingSocket;
+  readonly #client: Client;
+  readonly #receipts = new Map<string, Awaited>();
+  #closedBy: SegwatchError | undefined;
+  #markClosed: (error: SegwatchError) => void = () => {};
+  #subscription: { options: SubscribeOptions; refused(reason?: string): SegwatchError } | undefined;
+  #receiptCount = 0;
+  #delivered = 0;
+  #settled = 0;
+
+  constructor(url: string, broker: Broker) {
+    const { login, passcode, vhost } = broker;
+    this.#broker = broker;
+    this.closed = new Promise((resolve) => (this.#markClosed = resolve));
+    this.opened = new Promise((resolve, reject) => this.#receipts.set('connect', { resolve, reject }));
+    this.#socket = new LiftingSocket(new WebSocket(url, ['v12.stomp']));
+    const isConnecting = (): boolean => this.#receipts.has('connect');
+    const timeout = setTimeout(() => isConnecting() && this.close(unreachable([url])), CONNECT_TIMEOUT_MS);
+
+    this.#client = new Client({
+      webSocketFactory: () => this.#socket,
+      // `host` is the virtual host, not the server.
+      connectHeaders: { host: vhost, ...(login && { login, passcode }) },
+      reconnectDelay: 0,
+      heartbeatIncoming: HEARTBEAT_MS,
+      heartbeatOutgoing: HEARTBEAT_MS,
+      onConnect: ({ headers }) => {
+        clearTimeout(timeout);
+        if (this.#socket.isTextMode) return this.close(textFrames());
+        this.server = headers.server?.replace('/', ' ') ?? this.server;
+        this.#receive('connect');
+      },
+      onUnhandledReceipt: ({ headers }: IFrame) => this.#receive(headers['receipt-id'] ?? ''),
+      onHeartbeatLost: () => this.close(connectionLost(url)),
+      onStompError: ({ headers }: IFrame) => {
+        const detail = decodeText(this.#socket.body) || (headers.message ?? '');
+        if (isConnecting()) return this.close(loginRefused(detail, broker));
+        const isShutdown = /connection.forced|shutdown/i.test(`${headers.message} ${detail}`);
+        this.close(
+          isShutdown ? connectionLost(url) : (this.#refusal(detail) ?? this.#subscription?.refused(detail)),
+        );
+      },
+      onWebSocketClose: ({ reason }: CloseEvent) => {
+        if (isConnecting()) return this.close(unreachable([url]));
+        this.close((reason === 'STOMP died' && this.#refusal()) || connectionLost(url));
+      },
+    });
+    this.#client.activate();
+  }
+
+  subscribe(source: Source, options: SubscribeOptions): Promise<void> {
+    const refused = (reason?: string): SegwatchError => subscriptionRefused(source, reason);
+    return this.subscribeTo(
+      subscriptionOf(source, options.offset),
+      options,
+      refused,
+      source.kind === 'firehose',
+    );
+  }
+
+  /** For subscriptions that declare a queue, which no source does. */
+  subscribeTo(
+    { destination, headers }: Subscription,
+    options: SubscribeOptions,
+    refused: (reason?: string) => SegwatchError,
+    isFirehose = false,
+  ): Promise<void> {
+    this.#subscription = { options, refused };
+    let known = { header: '', destination: '' };
+    const onMessage = (message: IMessage): void => {
+      if (this.#closedBy) return;
+      const header = message.headers.destination ?? '';
+      if (header !== known.header) known = { header, destination: readDestination(header, isFirehose) };
+      this.#delivered++;
+      options.onDelivery(toDelivery(message, this.#socket, known.destination));
+    };
+    return this.#withReceipt(refused, (receipt) =>
+      this.#client.subscribe(destination, onMessage, {
+        ...headers,
+        id: SUBSCRIPTION_ID,
+        ack: options.individualAcks ? 'client-individual' : 'client',
+        'prefetch-count': `${LIMITS.prefetch}`,
+        receipt,
+      }),
+    );
+  }
+
+  publish(target: Target, message: OutgoingMessage, destination = destinationOf(target)): Promise<void> {
+    const { body, persistent, expiryMs, priority } = message;
+    const headers = { ...message.headers };
+    if (persistent) headers.persistent = 'true';
+    if (expiryMs !== undefined) headers.expiration = `${expiryMs}`;
+    if (priority !== undefined) headers.priority = `${priority}`;
+    return this.#withReceipt(
+      (reason) => publishRefused(target, this.#broker.login, reason),
+      (receipt) => this.#client.publish({ destination, headers: { ...headers, receipt }, binaryBody: body }),
+    );
+  }
+
+  ack(deliveries: readonly Delivery[]): void {
+    const last = deliveries.at(-1);
+    const options = this.#subscription?.options;
+    if (this.#closedBy || !last || !options) return;
+    if (options.individualAcks) {
+      for (const { tag } of deliveries.slice(0, -1)) this.#client.ack(`${tag}`, SUBSCRIPTION_ID);
+    }
+    const settledBefore = this.#settled;
+    this.#settled += deliveries.length;
+    // All that comes before this receipt was sent before the broker saw the ACK. If that fills the
+    // prefetch window, the broker was waiting for us.
+    const checkBacklog = (): void => {
+      if (this.#delivered - settledBefore >= LIMITS.prefetch) options.onBacklog?.();
+    };
+    const receipt = this.#expect({ resolve: checkBacklog, reject: () => {} });
+    this.#client.ack(`${last.tag}`, SUBSCRIPTION_ID, { receipt });
+  }
+
+  reject({ tag }: Delivery, requeue: boolean): void {
+    if (this.#closedBy) return;
+    this.#settled++;
+    this.#client.nack(`${tag}`, SUBSCRIPTION_ID, { requeue: `${requeue}` });
+  }
+
+  close(reason = new SegwatchError('connection-lost', 'The connection was closed.')): void {
+    if (this.#closedBy) return;
+    this.#closedBy = reason;
+    // Forced, so that nothing waits for the closing handshake of a link that may be dead.
+    void this.#client.deactivate({ force: true });
+    this.#socket.close();
+    for (const awaited of this.#receipts.values()) awaited.reject(reason);
+    this.#receipts.clear();
+    this.#markClosed(reason);
+  }
+
+  #withReceipt(refused: Awaited['refused'], transmit: (receipt: string) => unknown): Promise<void> {
+    if (this.#closedBy) return Promise.reject(this.#closedBy);
+    return new Promise((resolve, reject) => void transmit(this.#expect({ resolve, reject, refused })));
+  }
+
+  #expect(awaited: Awaited): string {
+    const receipt = `${++this.#receiptCount}`;
+    this.#receipts.set(receipt, awaited);
+    return receipt;
+  }
+
+  #receive(receipt: string): void {
+    const awaited = this.#receipts.get(receipt);
+    this.#receipts.delete(receipt);
+    awaited?.resolve();
+  }
+
+  /** The oldest operation that still awaits its answer is the one that failed. */
+  #refusal(reason?: string): SegwatchError | undefined {
+    return [...this.#receipts.values()].find((each) => each.refused)?.refused?.(reason);
+  }
+}
+
+function toDelivery({ headers: all }: IMessage, { body }: LiftingSocket, destination: string): Delivery {
+  const headers: Headers = {};
+  for (const name in all) if (!PLUMBING.has(name)) headers[name] = all[name] ?? '';
+  const offset = all['x-stream-offset'];
+  return {
+    body,
+    headers,
+    destination,
+    redelivered: all.redelivered === 'true',
+    offset: offset === undefined ? undefined : Number(offset),
+    tag: all.ack ?? '',
+  };
+}

@@ -1,0 +1,61 @@
+import { MIB, type Bytes } from '../../core/bytes.ts';
+import type { Payload } from '../../engine/send/payload.ts';
+import { invalid } from '../../core/errors.ts';
+import { readPieces, sizeOf, type Extent, type Piece } from '../../engine/store/folder.ts';
+import { OpfsFolder } from './opfs-folder.ts';
+
+/** Smaller results are copied, so that they outlive any change to their file. */
+const COPY_BELOW_BYTES = 8 * MIB;
+
+/** A file that the user chose, which can change or vanish under us. */
+class ChosenFile {
+  readonly blob: Blob;
+
+  constructor(blob: Blob) {
+    this.blob = blob;
+  }
+
+  async read(_name: string, offset: number, length: number): Promise<Bytes> {
+    try {
+      return new Uint8Array(await this.blob.slice(offset, offset + length).arrayBuffer());
+    } catch {
+      throw invalid(
+        'The file cannot be read: it was changed or moved after it was chosen, or is a folder. Choose it again.',
+      );
+    }
+  }
+}
+
+export function blobExtent(blob: Blob): Extent {
+  return { folder: new ChosenFile(blob), name: '', offset: 0, length: blob.size };
+}
+
+export function blobPayload(blob: Blob): Payload {
+  const file = new ChosenFile(blob);
+  return { size: blob.size, read: (offset, length) => file.read('', offset, length) };
+}
+
+/** Large stretches of files are referred to, not read, so a payload of any size costs no memory. */
+export async function toBlob(pieces: readonly Piece[]): Promise<Blob> {
+  const parts: BlobPart[] = [];
+  const copies = sizeOf(pieces) < COPY_BELOW_BYTES;
+  let open: { extent: Extent; file: Blob | undefined } | undefined;
+  for (const piece of pieces) {
+    if (piece instanceof Uint8Array) {
+      parts.push(piece);
+      continue;
+    }
+    if (!copies && (open?.extent.folder !== piece.folder || open.extent.name !== piece.name)) {
+      open = { extent: piece, file: await fileOf(piece) };
+    }
+    if (open?.file) parts.push(open.file.slice(piece.offset, piece.offset + piece.length));
+    else for await (const bytes of readPieces([piece])) parts.push(bytes);
+  }
+  // Never the sender's own type: a blob that the browser took for HTML could run as this origin.
+  return new Blob(parts, { type: 'application/octet-stream' });
+}
+
+async function fileOf({ folder, name }: Extent): Promise<Blob | undefined> {
+  if (folder instanceof ChosenFile) return folder.blob;
+  return folder instanceof OpfsFolder ? folder.file(name) : undefined;
+}

@@ -1,0 +1,129 @@
+import { findingsOf } from '../core/findings/findings.ts';
+import { sliceLog } from '../core/tracking/arrival.ts';
+import type { PlainMessage } from '../core/tracking/plain-message.ts';
+import type { Transfer } from '../core/tracking/transfer.ts';
+import type { Receiver } from '../engine/receive/receiver.ts';
+import type { DetailUpdate, Update } from './protocol.ts';
+import { rowOf } from './rows.ts';
+
+type Section = Exclude<
+  keyof Update,
+  'transfers' | 'removedTransfers' | 'messages' | 'removedMessages' | 'detail'
+>;
+
+const GAP_MS = 100;
+// These keep each update small enough for the page to take it within a frame or two.
+const ROWS_PER_UPDATE = 500;
+const ARRIVALS_PER_UPDATE = 50_000;
+
+/** Gathers changes, and gives the page one batch at a time: the next only after it has answered. */
+export class Updates {
+  readonly #receiver: Receiver;
+  readonly #deliver: (update: Update) => Promise<void>;
+  readonly #changed = new Set<Transfer>();
+  readonly #removed = new Set<string>();
+  readonly #messages = new Map<string, PlainMessage>();
+  readonly #removedMessages = new Set<string>();
+  readonly #sections = new Map<Section, () => Update[Section]>();
+  /** What the page has, so that one that stops answering does not make removals pile up. */
+  readonly #shown = new WeakSet<Transfer>();
+  #selected: { key: string; transfer?: Transfer; logSent: number; isDirty: boolean } | undefined;
+  #isScheduled = false;
+  #sentAt = 0;
+
+  constructor(receiver: Receiver, deliver: (update: Update) => Promise<void>) {
+    this.#receiver = receiver;
+    this.#deliver = deliver;
+    receiver.listen({
+      changed: (transfer) => {
+        this.#changed.add(transfer);
+        if (transfer.identity.key === this.#selected?.key) this.#selected.isDirty = true;
+        this.#schedule();
+      },
+      removed: (transfer) => {
+        this.#changed.delete(transfer);
+        if (this.#shown.has(transfer)) this.#removed.add(transfer.identity.key);
+        this.#schedule();
+      },
+      messageAdded: (message) => {
+        this.#messages.set(message.key, message);
+        this.#schedule();
+      },
+      messageRemoved: ({ key }) => {
+        if (!this.#messages.delete(key)) this.#removedMessages.add(key);
+        this.#schedule();
+      },
+    });
+  }
+
+  /** Marks a section as changed. It is read when the next update is made. */
+  refresh<Name extends Section>(name: Name, read: () => Update[Name]): void {
+    this.#sections.set(name, read);
+    this.#schedule();
+  }
+
+  select(key: string | undefined): void {
+    this.#selected = key === undefined ? undefined : { key, logSent: 0, isDirty: true };
+    this.#sentAt = 0;
+    this.#schedule();
+  }
+
+  #schedule(): void {
+    if (this.#isScheduled) return;
+    this.#isScheduled = true;
+    setTimeout(() => void this.#send(), this.#sentAt + GAP_MS - performance.now());
+  }
+
+  async #send(): Promise<void> {
+    this.#sentAt = performance.now();
+    try {
+      await this.#deliver(this.#take());
+    } finally {
+      this.#isScheduled = false;
+      const waiting = [this.#changed, this.#removed, this.#messages, this.#removedMessages, this.#sections];
+      if (this.#selected?.isDirty || waiting.some(({ size }) => size > 0)) this.#schedule();
+    }
+  }
+
+  #take(): Update {
+    const transfers = [...this.#changed].slice(0, ROWS_PER_UPDATE);
+    for (const transfer of transfers) {
+      this.#changed.delete(transfer);
+      this.#shown.add(transfer);
+    }
+    const update: Update = {
+      transfers: transfers.map(rowOf),
+      removedTransfers: [...this.#removed],
+      messages: [...this.#messages.values()],
+      removedMessages: [...this.#removedMessages],
+      detail: this.#takeDetail(),
+      ...Object.fromEntries([...this.#sections].map(([name, read]) => [name, read()])),
+    };
+    for (const each of [this.#removed, this.#messages, this.#removedMessages, this.#sections]) each.clear();
+    return update;
+  }
+
+  #takeDetail(): DetailUpdate | undefined {
+    const selected = this.#selected;
+    if (!selected?.isDirty) return undefined;
+    selected.isDirty = false;
+    const transfer = this.#receiver.tracker.get(selected.key);
+    if (!transfer) return undefined;
+    const { ledger, facts } = transfer;
+    const logFrom = transfer === selected.transfer ? selected.logSent : 0;
+    selected.transfer = transfer;
+    selected.logSent = Math.min(ledger.log.seq.length, logFrom + ARRIVALS_PER_UPDATE);
+    selected.isDirty = selected.logSent < ledger.log.seq.length;
+    return {
+      key: selected.key,
+      log: sliceLog(ledger.log, logFrom, selected.logSent),
+      logFrom,
+      missing: transfer.missing(),
+      outages: facts.outages,
+      findings: findingsOf(transfer),
+      headers: facts.headers,
+      digest: facts.digest,
+      isUntimed: facts.untimed,
+    };
+  }
+}
