@@ -1,0 +1,41 @@
+import type { ReactNode } from 'react';
+import { useConnection } from '../../state/connection.ts';
+import { useLive } from '../../state/live.ts';
+import { openDialog } from '../../state/overlays.ts';
+import { useWatching } from '../../state/watching.ts';
+import { connectionState, type ConnectionState } from './connection-state.ts';
+
+const LOOKS: Record<ConnectionState, [word: string, sign: string, tone: string]> = {
+  none: ['No broker', '○', 'muted'],
+  waiting: ['Not watching', '○', 'muted'],
+  connecting: ['Connecting', '◌', 'tone-blue'],
+  connected: ['Connected', '●', 'tone-green'],
+  partial: ['Partly connected', '◐', 'tone-warning'],
+  retrying: ['Waiting for the broker', '◌', 'tone-warning'],
+  paused: ['Paused', '▲', 'tone-warning'],
+  failed: ['Not connected', '✕', 'tone-fault'],
+};
+
+export function ConnectionPill(): ReactNode {
+  const { broker, isLoading, profile } = useConnection();
+  const wanted = useWatching((watching) => watching.wanted);
+  const state = useLive(({ sources }) =>
+    isLoading ? 'connecting' : connectionState(broker !== undefined, wanted, sources),
+  );
+  const server = useLive(({ sources }) => sources.find((each) => each.state === 'connected')?.server);
+  const [word, sign, tone] = LOOKS[state];
+  const where = [profile?.name.slice(0, 24), server].filter(Boolean).join(' · ');
+  return (
+    <button
+      data-connection={state}
+      title="Choose a broker"
+      onClick={() => openDialog({ name: 'connection' })}
+    >
+      <span aria-hidden className={tone}>
+        {sign}
+      </span>{' '}
+      {word}
+      {where && <span className="muted server"> · {where}</span>}
+    </button>
+  );
+}

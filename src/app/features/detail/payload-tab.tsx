@@ -1,0 +1,49 @@
+import type { ReactNode } from 'react';
+import type { TransferRow } from '../../../worker/protocol.ts';
+import { PayloadViewer } from '../../ui/viewer/lazy-viewer.ts';
+
+interface PayloadTabProps {
+  row: TransferRow;
+  /** A segment's number as typed, or empty for the whole payload. */
+  segment: string;
+  onSegment: (segment: string) => void;
+}
+
+export function PayloadTab({ row, segment, onSegment }: PayloadTabProps): ReactNode {
+  const seq = segment === '' ? undefined : Number(segment);
+  const isWhole = row.received === row.total;
+  let refusal: string | undefined;
+  if (row.flags.includes('payload-dropped')) refusal = 'Its bytes are not kept.';
+  else if (seq === undefined && !isWhole)
+    refusal = 'It is not whole. Click a segment on the map to see that alone.';
+  else if (seq !== undefined && !(Number.isInteger(seq) && seq >= 0 && seq < row.total))
+    refusal = `Its segments are 0 to ${row.total - 1}.`;
+
+  return (
+    <>
+      <div className="segment-choice row small">
+        <label className="row muted">
+          Segment
+          <input
+            type="number"
+            min={0}
+            max={row.total - 1}
+            placeholder="all"
+            value={segment}
+            onChange={(event) => onSegment(event.target.value)}
+          />
+        </label>
+        {seq !== undefined && (
+          <button className="small" onClick={() => onSegment('')}>
+            Whole payload
+          </button>
+        )}
+      </div>
+      {refusal ? (
+        <p className="placeholder">{refusal}</p>
+      ) : (
+        <PayloadViewer key={`${isWhole}`} of={{ transfer: row.key, seq }} />
+      )}
+    </>
+  );
+}

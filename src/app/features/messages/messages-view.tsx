@@ -1,0 +1,84 @@
+import { useState, type ReactNode } from 'react';
+import { formatBytes } from '../../../core/text/format.ts';
+import { deadLetterOf, type PlainMessage } from '../../../core/tracking/plain-message.ts';
+import { shortDestination } from '../../../core/tracking/summary.ts';
+import { textMatcher } from '../../state/filter.ts';
+import { useLive } from '../../state/live.ts';
+import { useLocation } from '../../state/location.ts';
+import { openDialog } from '../../state/overlays.ts';
+import { routeOf } from '../../state/page-url.ts';
+import { formatClock } from '../../ui/measures.ts';
+import { VirtualList } from '../../ui/virtual-list.tsx';
+import { MessageDetail, removeMessages } from './message-detail.tsx';
+
+export function MessagesView(): ReactNode {
+  const all = useLive((live) => live.messages);
+  const chosenKey = useLocation((location) => location.item);
+  const [text, setText] = useState('');
+  const matches = textMatcher(text);
+  const messages = all.filter((each) =>
+    matches(() => [each.destination, each.source, each.excerpt, ...Object.values(each.headers)]),
+  );
+  const chosen = chosenKey === undefined ? messages[0] : all.find(({ key }) => key === chosenKey);
+
+  return (
+    <div className="split">
+      <section className="list-panel panel" aria-label="Messages">
+        <div className="list-tools row wrap">
+          <input
+            type="search"
+            aria-label="Filter"
+            placeholder="Filter by key, text or header"
+            value={text}
+            onChange={(event) => setText(event.target.value)}
+          />
+          <button onClick={() => openDialog({ name: 'publish' })}>Publish</button>
+          <button disabled={messages.length === 0} onClick={() => removeMessages(messages)}>
+            Clear
+          </button>
+        </div>
+        {messages.length > 0 ? (
+          <VirtualList label="Messages, newest first" items={messages} rowRem={4.2}>
+            {(message) => <MessageRow message={message} isChosen={message === chosen} />}
+          </VirtualList>
+        ) : (
+          <p className="placeholder">{all.length > 0 ? 'Nothing matches.' : 'No plain messages yet.'}</p>
+        )}
+      </section>
+      {chosen ? (
+        <MessageDetail message={chosen} />
+      ) : (
+        <div className="panel stack">
+          <p className="placeholder">
+            {chosenKey === undefined
+              ? 'Whatever a source delivers that is not a segment shows here: requests, replies, ordinary text and JSON. It harms no transfer.'
+              : 'That message is no longer listed.'}
+          </p>
+        </div>
+      )}
+    </div>
+  );
+}
+
+function MessageRow({ message, isChosen }: { message: PlainMessage; isChosen: boolean }): ReactNode {
+  return (
+    <a
+      className="list-row"
+      href={routeOf('messages', message.key)}
+      aria-current={isChosen}
+      data-message={message.key}
+    >
+      <div className="row">
+        <strong className="clip">{shortDestination(message.destination)}</strong>
+        {message.consumed && <span className="chip fixed">stored</span>}
+        {deadLetterOf(message.headers) && <span className="chip fixed">dead-lettered</span>}
+        <span className="grow" />
+        <span className="muted small fixed">{formatClock(message.at)}</span>
+      </div>
+      <div className="row muted small">
+        <bdi className="grow clip mono">{message.excerpt || (message.size === 0 ? 'empty' : 'binary')}</bdi>
+        <span className="fixed">{formatBytes(message.size)}</span>
+      </div>
+    </a>
+  );
+}

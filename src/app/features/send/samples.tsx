@@ -1,0 +1,62 @@
+import type { ReactNode } from 'react';
+import { parseRanges } from '../../../core/ranges.ts';
+import type { Faults } from '../../../core/sending/faults.ts';
+import { DEFAULT_SOURCE, DEFAULT_TARGET, parseSource, parseTarget } from '../../../core/wire/address.ts';
+import { covers } from '../../../core/wire/coverage.ts';
+import { closeDialog, run } from '../../state/overlays.ts';
+import { addSource, useWatching, whenSettled } from '../../state/watching.ts';
+import './send.css';
+import { startSend } from './start-send.ts';
+
+const SAMPLES: { label: string; about: string; faults: Faults }[] = [
+  { label: 'Clean', about: 'Every segment, in order', faults: { seed: 1 } },
+  {
+    label: 'Lossy',
+    about: 'Some are lost; repair them',
+    faults: { seed: 2, drop: { ranges: parseRanges('61,148-153,290,377') } },
+  },
+  {
+    label: 'Shuffled',
+    about: 'Late ones and duplicates',
+    faults: { seed: 3, reorder: { rate: 0.08 }, duplicate: { rate: 0.015 } },
+  },
+];
+
+/** One click each. About 480 segments over four seconds, so that there is time to see them come. */
+export function Samples(): ReactNode {
+  return (
+    <div className="samples" role="group" aria-label="Samples">
+      {SAMPLES.map(({ label, about, faults }) => (
+        <button
+          key={label}
+          type="button"
+          aria-label={label}
+          title={about}
+          onClick={() => run(sendSample(label, faults))}
+        >
+          <strong>{label}</strong>
+          <span className="muted small">{about}</span>
+        </button>
+      ))}
+    </div>
+  );
+}
+
+async function sendSample(label: string, faults: Faults): Promise<void> {
+  const target = parseTarget(DEFAULT_TARGET);
+  const isWatched = useWatching
+    .getState()
+    .wanted.some(({ source, needsConsent }) => source && !needsConsent && covers(source, target));
+  if (!isWatched) addSource(parseSource(DEFAULT_SOURCE));
+  closeDialog();
+  await whenSettled();
+  await startSend({
+    payload: { kind: 'pages', size: 4_795_000, seed: faults.seed },
+    name: `${label.toLowerCase()}-sample.json`,
+    type: 'application/json',
+    target,
+    segmentSize: 10_000,
+    pace: 120,
+    faults,
+  });
+}

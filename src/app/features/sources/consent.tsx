@@ -1,0 +1,63 @@
+import { useState, type ReactNode } from 'react';
+import type { Source } from '../../../core/wire/address.ts';
+import { agreeToConsume, agreeToTap, removeSource } from '../../state/watching.ts';
+import { Check } from '../../ui/fields.tsx';
+import { Notice } from '../../ui/notice.tsx';
+
+/** Asks before a source that changes something for other programs. */
+export function Consent({ text, source }: { text: string; source: Source }): ReactNode {
+  const [strictOrder, setStrictOrder] = useState(false);
+  const [rejectOthers, setRejectOthers] = useState(false);
+  const actions = (label: string, agree: () => void): ReactNode => (
+    <>
+      <button onClick={() => removeSource(text)}>Not now</button>
+      <button className="primary" onClick={agree}>
+        {label}
+      </button>
+    </>
+  );
+
+  if (source.kind === 'tap') {
+    return (
+      <Notice tone="warning" actions={actions('Start watching', () => agreeToTap(text))}>
+        <strong>
+          Tap{' '}
+          <code>
+            {source.exchange} / {source.key}
+          </code>
+          ?
+        </strong>{' '}
+        Its consumers lose nothing. But a message that only this tap matches then counts as routed: its
+        publisher gets no return, and an alternate exchange no longer receives it.
+      </Notice>
+    );
+  }
+  return (
+    source.kind === 'consume' && (
+      <Notice
+        tone="warning"
+        actions={actions('Start consuming', () => agreeToConsume(text, { strictOrder, rejectOthers }))}
+      >
+        <p>
+          <strong>
+            Consume <code>{source.queue}</code>?
+          </strong>{' '}
+          This takes its messages: any other consumer will not get them. They are stored in this browser until
+          you remove them.
+        </p>
+        <Check
+          label="Strict order."
+          hint="A segment ahead of its turn goes back to the queue, up to three times."
+          checked={strictOrder}
+          onChange={setStrictOrder}
+        />
+        <Check
+          label="Reject messages that are no segments."
+          hint="They go to the queue’s dead-letter exchange, and are lost if it has none."
+          checked={rejectOthers}
+          onChange={setRejectOthers}
+        />
+      </Notice>
+    )
+  );
+}

@@ -1,0 +1,133 @@
+import { useEffect, useState, type ReactNode } from 'react';
+import { quoteWord } from '../../../core/text/shell.ts';
+import { parseSource } from '../../../core/wire/address.ts';
+import { worker } from '../../../worker/client.ts';
+import type { SourceView } from '../../../worker/protocol.ts';
+import { useConnection } from '../../state/connection.ts';
+import { useLive } from '../../state/live.ts';
+import { openDialog } from '../../state/overlays.ts';
+import { addSource, removeSource, useWatching } from '../../state/watching.ts';
+import { Notice } from '../../ui/notice.tsx';
+import { Consent } from './consent.tsx';
+
+const QUIET_MS = 3_000;
+
+export function SourceNotices(): ReactNode {
+  const { wanted, isStorageAtRisk } = useWatching();
+  const hasBroker = useConnection(({ broker }) => broker !== undefined);
+  const sources = useLive((live) => live.sources);
+  const firehoses = sources.filter(
+    ({ source, state }) => source.startsWith('firehose:') && state === 'connected',
+  );
+  // When the broker is away every source has the same complaint, and one notice will do.
+  const troubled = new Map<string, SourceView[]>();
+  for (const each of sources) {
+    if (each.problem)
+      troubled.set(each.problem.message, [...(troubled.get(each.problem.message) ?? []), each]);
+  }
+
+  return (
+    <>
+      {wanted.map(({ text, source, error, needsConsent }) =>
+        error ? (
+          <Notice
+            key={text}
+            tone="fault"
+            actions={<button onClick={() => removeSource(text)}>Remove source</button>}
+          >
+            {error}
+          </Notice>
+        ) : (
+          source && needsConsent && hasBroker && <Consent key={text} text={text} source={source} />
+        ),
+      )}
+      {[...troubled].map(([message, views]) => (
+        <Trouble key={message} views={views} />
+      ))}
+      {firehoses.length > 0 && firehoses.every(({ deliveries }) => deliveries === 0) && <QuietFirehose />}
+      {firehoses.map(
+        ({ source, queues }) =>
+          source === 'firehose:#' && queues.length > 0 && <SeenQueues key={source} queues={queues} />,
+      )}
+      {isStorageAtRisk && (
+        <Notice
+          tone="note"
+          actions={
+            <button onClick={() => useWatching.setState({ isStorageAtRisk: false })}>Understood</button>
+          }
+        >
+          The browser refused persistent storage. What you consume survives a reload or a crash, but the
+          browser may delete it when the disk runs low, and a private window deletes it on closing. Save what
+          you must keep.
+        </Notice>
+      )}
+    </>
+  );
+}
+
+function Trouble({ views }: { views: SourceView[] }): ReactNode {
+  const [first] = views;
+  if (!first?.problem) return null;
+  const { state, problem, source } = first;
+  const isOfSource = problem.code === 'refused' || problem.code === 'storage';
+  const actions = (
+    <>
+      {state !== 'paused' && (
+        <button onClick={() => views.forEach((each) => void worker.retrySource(each.source))}>
+          Try again
+        </button>
+      )}
+      {isOfSource ? (
+        <button onClick={() => views.forEach((each) => removeSource(each.source))}>Remove source</button>
+      ) : (
+        <button onClick={() => openDialog({ name: 'connection' })}>Change connection</button>
+      )}
+    </>
+  );
+  return (
+    <Notice tone={state === 'failed' ? 'fault' : 'warning'} actions={actions}>
+      {state === 'paused' && (
+        <strong>
+          <code>{source}</code> is paused.{' '}
+        </strong>
+      )}
+      {problem.message} {state === 'retrying' && 'We keep trying.'}
+    </Notice>
+  );
+}
+
+function QuietFirehose(): ReactNode {
+  const vhost = useConnection(({ broker }) => broker?.vhost ?? '/');
+  const [isShown, setShown] = useState(false);
+  useEffect(() => {
+    const timer = setTimeout(() => setShown(true), QUIET_MS);
+    return () => clearTimeout(timer);
+  }, []);
+  return (
+    isShown && (
+      <Notice tone="note" actions={<button onClick={() => setShown(false)}>Hide</button>}>
+        <strong>The firehose is quiet.</strong> It shows a message only when a consumer receives it, and only
+        while tracing is on: <code>rabbitmqctl trace_on -p {quoteWord(vhost)}</code>. Tracing copies every
+        payload in the whole virtual host, so end it with{' '}
+        <code>rabbitmqctl trace_off -p {quoteWord(vhost)}</code>. A broker restart also switches it off.
+      </Notice>
+    )
+  );
+}
+
+function SeenQueues({ queues }: { queues: string[] }): ReactNode {
+  function narrow(queue: string): void {
+    addSource(parseSource(`firehose:${queue}`));
+    removeSource('firehose:#');
+  }
+  return (
+    <div className="row wrap small seen-queues">
+      <span className="muted">Queues seen. Choose one to watch it alone:</span>
+      {queues.map((queue) => (
+        <button key={queue} className="small mono" onClick={() => narrow(queue)}>
+          {queue}
+        </button>
+      ))}
+    </div>
+  );
+}

@@ -1,0 +1,157 @@
+import { useState, type ReactNode } from 'react';
+import { attempt, invalid, messageOf } from '../../../core/errors.ts';
+import { GIB } from '../../../core/bytes.ts';
+import {
+  checkName,
+  escapeSlashes,
+  formatSource,
+  parseSource,
+  type Source,
+} from '../../../core/wire/address.ts';
+import { worker } from '../../../worker/client.ts';
+import { useLive } from '../../state/live.ts';
+import { addSource, removeSource, useWatching, type Wanted } from '../../state/watching.ts';
+import { Dialog } from '../../ui/dialog.tsx';
+import { Choices, Field } from '../../ui/fields.tsx';
+
+const RECORDING_BYTES = GIB;
+const KINDS = { tap: 'Tap', firehose: 'Firehose', stream: 'Stream', consume: 'Consume' };
+const EXPLANATIONS = {
+  tap: 'Gets copies of what is published to an exchange. Its consumers lose nothing.',
+  firehose:
+    'Sees what a queue delivers, untouched: the way to watch the default exchange. It needs tracing on, and shows no headers.',
+  stream: 'Reads a RabbitMQ stream, history included, and disturbs nobody.',
+  consume: 'Takes a queue’s messages and stores them in this browser. It competes with the real consumer.',
+};
+const STARTS = { next: 'Now', first: 'Its beginning', time: 'A time' };
+
+interface Form {
+  kind: Source['kind'];
+  name: string;
+  key: string;
+  start: keyof typeof STARTS;
+  time: string;
+}
+
+export function SourcesDialog(): ReactNode {
+  const wanted = useWatching((watching) => watching.wanted);
+  const [form, setForm] = useState<Form>({ kind: 'tap', name: '', key: '#', start: 'next', time: '' });
+  const change = (changed: Partial<Form>): void => setForm({ ...form, ...changed });
+  const { kind, name } = form;
+  const source = attempt(() => sourceOf(form));
+
+  return (
+    <Dialog
+      title="Sources"
+      submit={{ label: 'Add source', action: () => addSource(sourceOf(form)) }}
+      footer={source.value && <code className="muted">{formatSource(source.value)}</code>}
+    >
+      <ul className="source-list">
+        {wanted.map((each) => (
+          <SourceRow key={each.text} wanted={each} />
+        ))}
+      </ul>
+      <Choices
+        label="Add a source"
+        value={kind}
+        options={KINDS}
+        onChange={(next) => change({ kind: next })}
+      />
+      <p className="muted">{EXPLANATIONS[kind]}</p>
+      <div className="fields">
+        <Field
+          label={kind === 'tap' ? 'Exchange' : kind === 'stream' ? 'Stream name' : 'Queue'}
+          value={name}
+          onChange={(next) => change({ name: next })}
+          hint={kind === 'firehose' ? 'Leave it empty to see all queues.' : undefined}
+        />
+        {kind === 'tap' && (
+          <Field
+            label="Routing key"
+            value={form.key}
+            onChange={(key) => change({ key })}
+            hint="# is everything, but a direct exchange needs the exact key."
+          />
+        )}
+      </div>
+      {kind === 'stream' && (
+        <Choices
+          label="Read from"
+          value={form.start}
+          options={STARTS}
+          onChange={(start) => change({ start })}
+        />
+      )}
+      {kind === 'stream' && form.start === 'time' && (
+        <Field
+          label="Local time"
+          type="datetime-local"
+          value={form.time}
+          onChange={(time) => change({ time })}
+        />
+      )}
+    </Dialog>
+  );
+}
+
+function SourceRow({ wanted: { text, source, needsConsent } }: { wanted: Wanted }): ReactNode {
+  const state = useLive(({ sources }) => sources.find((each) => each.source === text)?.state);
+  const [failure, setFailure] = useState<string>();
+
+  async function record(exchange: string, key: string): Promise<void> {
+    try {
+      const name = checkName(`segwatch.record.${exchange}.${key}`, 'stream');
+      await worker.recordExchange({ name, exchange, key, maxBytes: RECORDING_BYTES });
+      addSource({ kind: 'stream', name, from: 'first' });
+      removeSource(text);
+    } catch (error) {
+      setFailure(messageOf(error));
+    }
+  }
+
+  return (
+    <li>
+      <div className="row wrap">
+        <code className="grow">{text}</code>
+        <span className="muted small">
+          {needsConsent ? 'waits for your consent' : (state ?? 'not connected')}
+        </span>
+        {source?.kind === 'tap' && !needsConsent && (
+          <button type="button" className="small" onClick={() => void record(source.exchange, source.key)}>
+            Record this exchange
+          </button>
+        )}
+        <button
+          type="button"
+          className="small"
+          aria-label={`Remove ${text}`}
+          onClick={() => removeSource(text)}
+        >
+          Remove
+        </button>
+      </div>
+      {failure && (
+        <p role="alert" className="small tone-fault">
+          {failure}
+        </p>
+      )}
+      {source?.kind === 'stream' && source.name.startsWith('segwatch.record.') && (
+        <p className="muted small">
+          The broker keeps about the last 1 GiB, also while this page is closed. To stop recording, delete the
+          stream on the broker.
+        </p>
+      )}
+    </li>
+  );
+}
+
+function sourceOf({ kind, name: typed, key, start, time }: Form): Source {
+  // Someone who knows the notation may paste a whole source.
+  if (/^\s*(tap|firehose|stream|consume):/.test(typed)) return parseSource(typed);
+  const name = escapeSlashes(typed.trim());
+  if (kind === 'tap') return parseSource(`tap:${name}/${key.trim()}`);
+  if (kind === 'firehose') return parseSource(`firehose:${name || '#'}`);
+  if (kind === 'consume') return parseSource(`consume:${name}`);
+  if (start === 'time' && !time) throw invalid('Choose the time to read from.');
+  return parseSource(`stream:${name}/${start === 'time' ? time : start}`);
+}

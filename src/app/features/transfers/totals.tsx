@@ -1,0 +1,78 @@
+import { lazy, memo, type ReactNode } from 'react';
+import { useShallow } from 'zustand/shallow';
+import { formatCount, formatRate } from '../../../core/text/format.ts';
+import { needsAttention } from '../../../core/tracking/summary.ts';
+import type { TransferRow } from '../../../worker/protocol.ts';
+import { useFilter } from '../../state/filter.ts';
+import { useLive } from '../../state/live.ts';
+import { Boundary } from '../../ui/boundary.tsx';
+import './transfers.css';
+
+const ThroughputChart = lazy(() => import('./throughput-chart.tsx'));
+
+export function Totals(): ReactNode {
+  const { inFlight, finished, attention, missing } = useLive(useShallow(({ transfers }) => count(transfers)));
+  const isFiltered = useFilter(({ state }) => state === 'attention');
+  return (
+    <section className="totals" aria-label="Totals">
+      <div className="panel">
+        <Figure label="In flight" value={formatCount(inFlight)} />
+      </div>
+      <div className="panel">
+        <Figure label="Finished" value={formatCount(finished)} />
+      </div>
+      <button
+        className="panel"
+        aria-pressed={isFiltered}
+        title="List only these"
+        onClick={() => useFilter.setState({ state: isFiltered ? '' : 'attention' })}
+      >
+        <Figure
+          label="Need attention"
+          value={formatCount(attention)}
+          tone={attention > 0 ? 'tone-warning' : ''}
+        />
+      </button>
+      <div className="panel">
+        <Figure
+          label="Missing segments"
+          value={formatCount(missing)}
+          tone={missing > 0 ? 'tone-fault' : ''}
+        />
+      </div>
+      <Throughput />
+    </section>
+  );
+}
+
+const Throughput = memo(function Throughput(): ReactNode {
+  const samples = useLive((live) => live.throughput);
+  return (
+    <div className="panel throughput row">
+      <Figure label="Throughput" value={formatRate(samples.at(-1) ?? 0)} />
+      <Boundary>
+        <ThroughputChart samples={samples} />
+      </Boundary>
+    </div>
+  );
+});
+
+function Figure({ label, value, tone = '' }: { label: string; value: string; tone?: string }): ReactNode {
+  return (
+    <span className="figure">
+      <span className="muted small">{label}</span>
+      <strong className={tone}>{value}</strong>
+    </span>
+  );
+}
+
+function count(transfers: TransferRow[]): Record<'inFlight' | 'finished' | 'attention' | 'missing', number> {
+  const totals = { inFlight: 0, finished: 0, attention: 0, missing: 0 };
+  for (const row of transfers) {
+    if (row.state === 'receiving') totals.inFlight += Number(row.origin !== 'capture');
+    else if (row.received === row.total) totals.finished++;
+    if (needsAttention(row)) totals.attention++;
+    totals.missing += row.missingCount;
+  }
+  return totals;
+}

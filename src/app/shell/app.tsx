@@ -1,0 +1,54 @@
+import { lazy, useEffect, type ReactNode } from 'react';
+import { openCaptureFile } from '../features/captures/open-capture.ts';
+import { ConnectionNotices } from '../features/connection/connection-notices.tsx';
+import { MessagesView } from '../features/messages/messages-view.tsx';
+import { SourceNotices } from '../features/sources/source-notices.tsx';
+import { useLocation } from '../state/location.ts';
+import { openDialog, run } from '../state/overlays.ts';
+import { Boundary } from '../ui/boundary.tsx';
+import { Overlays } from './overlays.tsx';
+import './shell.css';
+import { TopBar } from './top-bar.tsx';
+import { TransfersView } from './transfers-view.tsx';
+
+const TimelineView = lazy(() => import('../features/timeline/timeline-view.tsx'));
+
+export function App(): ReactNode {
+  const view = useLocation((location) => location.view);
+  useEffect(acceptDroppedFiles, []);
+  return (
+    <div className="app">
+      <TopBar />
+      <main className="stack">
+        <ConnectionNotices />
+        <SourceNotices />
+        <Boundary key={view}>
+          {view === 'transfers' && <TransfersView />}
+          {view === 'timeline' && <TimelineView />}
+          {view === 'messages' && <MessagesView />}
+        </Boundary>
+      </main>
+      <Overlays />
+    </div>
+  );
+}
+
+/** A capture opens, and any other file goes to the send form, unless a view has taken the drop. */
+function acceptDroppedFiles(): () => void {
+  const allow = (event: DragEvent): void => {
+    if (event.dataTransfer?.types.includes('Files')) event.preventDefault();
+  };
+  const take = (event: DragEvent): void => {
+    const file = event.dataTransfer?.files[0];
+    if (!file || event.defaultPrevented) return;
+    event.preventDefault();
+    if (file.name.endsWith('.segwatch')) run(openCaptureFile(file));
+    else openDialog({ name: 'send', file });
+  };
+  addEventListener('dragover', allow);
+  addEventListener('drop', take);
+  return () => {
+    removeEventListener('dragover', allow);
+    removeEventListener('drop', take);
+  };
+}

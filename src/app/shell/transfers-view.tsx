@@ -1,0 +1,58 @@
+import type { ReactNode } from 'react';
+import { listActions } from '../features/captures/list-actions.ts';
+import { TransferDetail } from '../features/detail/transfer-detail.tsx';
+import { Samples } from '../features/send/samples.tsx';
+import { SendList } from '../features/send/send-list.tsx';
+import { Totals } from '../features/transfers/totals.tsx';
+import { TransferList } from '../features/transfers/transfer-list.tsx';
+import { useConnection } from '../state/connection.ts';
+import { useLive } from '../state/live.ts';
+import { useLocation } from '../state/location.ts';
+import { openDialog } from '../state/overlays.ts';
+import { Boundary } from '../ui/boundary.tsx';
+
+export function TransfersView(): ReactNode {
+  const isEmpty = useLive((live) => live.transfers.length === 0);
+  const hasSends = useLive((live) => live.sends.length > 0);
+  const isLinked = useLocation((location) => location.item !== undefined);
+  const showsWelcome = isEmpty && !isLinked;
+  return (
+    <>
+      <Totals />
+      {showsWelcome && !hasSends ? (
+        <Welcome />
+      ) : (
+        <div className="split">
+          <div className="stack">
+            <Boundary>
+              <TransferList actionsFor={listActions} />
+            </Boundary>
+            <Boundary>
+              <SendList />
+            </Boundary>
+          </div>
+          <Boundary>{showsWelcome ? <Welcome /> : <TransferDetail />}</Boundary>
+        </div>
+      )}
+    </>
+  );
+}
+
+function Welcome(): ReactNode {
+  const hasBroker = useConnection(({ broker, isLoading }) => isLoading || broker !== undefined);
+  return (
+    <section className="welcome panel stack">
+      <img src="./icon.svg" alt="" />
+      <h2>No transfers yet</h2>
+      <p className="muted">
+        A payload too big for one message crosses RabbitMQ as numbered segments.
+        <br />
+        Segwatch shows them arrive, and tells you which are missing, late or doubled, and why.
+      </p>
+      {hasBroker && <Samples />}
+      <button className="quiet" onClick={() => openDialog({ name: 'program' })}>
+        Connect your program →
+      </button>
+    </section>
+  );
+}

@@ -1,0 +1,37 @@
+import { startWorker } from '../../worker/client.ts';
+import type { Update } from '../../worker/protocol.ts';
+import { notifyOfFaults, showFaultsInTitle } from './attention.ts';
+import { restoreConnection } from './connection.ts';
+import { applyUpdate } from './live.ts';
+import { followLocation } from './location.ts';
+import { showToast } from './overlays.ts';
+import { followSelection } from './selection.ts';
+import { useSettings } from './settings.ts';
+import { followWatching } from './watching.ts';
+
+/** Starts everything that outlives a component. Called once, before the first render. */
+export function boot(): void {
+  startWorker(useSettings.getState().limits, takeUpdate, (reason) =>
+    showToast(`The page’s engine reported an error: ${reason}. Reload the page.`, 'fault'),
+  );
+  followLocation();
+  followWatching();
+  followSelection();
+  void restoreConnection();
+}
+
+/** Answers once the update is drawn, or at once in a hidden tab, which draws nothing. */
+function takeUpdate(update: Update): Promise<void> {
+  notifyOfFaults(update.transfers);
+  applyUpdate(update);
+  if (update.transfers.length + update.removedTransfers.length > 0) showFaultsInTitle();
+  return new Promise((resolve) => {
+    if (document.hidden) return resolve();
+    const answer = (): void => {
+      document.removeEventListener('visibilitychange', answer);
+      resolve();
+    };
+    document.addEventListener('visibilitychange', answer);
+    requestAnimationFrame(answer);
+  });
+}

@@ -1,0 +1,19 @@
+import { create } from 'zustand';
+import { readPageUrl, writePageUrl, type PageUrl } from './page-url.ts';
+
+export const useLocation = create<PageUrl>(() => readPageUrl(location.href));
+
+export function followLocation(): void {
+  // A hand-typed `#` is encoded at once, or the first link followed would cut the source short.
+  navigate({}, 'replace');
+  addEventListener('popstate', () => useLocation.setState(readPageUrl(location.href)));
+}
+
+export function navigate(change: Partial<PageUrl>, how: 'push' | 'replace' = 'push'): void {
+  useLocation.setState(change);
+  history[`${how}State`](null, '', linkTo({}));
+}
+
+export function linkTo(change: Partial<PageUrl>): string {
+  return location.origin + location.pathname + writePageUrl({ ...useLocation.getState(), ...change });
+}

@@ -1,0 +1,53 @@
+import { percentDecode, percentEncode } from '../../core/wire/headers.ts';
+
+export const VIEWS = ['transfers', 'timeline', 'messages', 'chat'] as const;
+export type View = (typeof VIEWS)[number];
+
+/** What the page's address says. It never holds a broker or a login, so no link can redirect one. */
+export interface PageUrl {
+  /** Absent means the default source; empty means none. */
+  watch?: string[];
+  name?: string;
+  view: View;
+  /** The chosen transfer, message or chat room. */
+  item?: string;
+}
+
+const ROUTE = new RegExp(`#/(${VIEWS.join('|')})(?:/([^#]*))?$`);
+
+/** A source typed by hand may hold a raw `#`, which the browser takes for the start of the fragment. */
+export function readPageUrl(href: string): PageUrl {
+  const route = ROUTE.exec(href);
+  let query = /^[^#?]*\?(.*)$/s.exec(href.slice(0, route?.index))?.[1]?.replace(/#\/$/, '') ?? '';
+  // In `…transfer.#/chat` one `#` does both jobs.
+  if (route && /(^|&)watch=[^&]*[.:/]$/.test(query)) query += '#';
+
+  const valuesOf = (name: string): string[] =>
+    query.split('&').flatMap((pair) => (pair.startsWith(`${name}=`) ? [pair.slice(name.length + 1)] : []));
+  const watch = valuesOf('watch').map(decodeSource);
+  const name = valuesOf('name')[0];
+  return {
+    watch: watch.length > 0 ? watch.filter(Boolean) : undefined,
+    name: name ? percentDecode(name.replaceAll('+', ' ')) : undefined,
+    view: VIEWS.find((view) => view === route?.[1]) ?? 'transfers',
+    item: route?.[2] ? percentDecode(route[2]) : undefined,
+  };
+}
+
+/** The part after the path. */
+export function writePageUrl({ watch, name, view, item }: PageUrl): string {
+  const sources = watch?.length === 0 ? [''] : (watch ?? []);
+  const pairs = sources.map((source) => `watch=${percentEncode(source).replace(/\.$/, '%2E')}`);
+  if (name) pairs.push(`name=${percentEncode(name)}`);
+  return (pairs.length > 0 ? `?${pairs.join('&')}` : '') + routeOf(view, item);
+}
+
+export function routeOf(view: View, item?: string): string {
+  return `#/${view}${item === undefined ? '' : `/${percentEncode(item)}`}`;
+}
+
+function decodeSource(raw: string): string {
+  // A raw colon shows that nothing encoded this, so `+` is a plus and `%2F` is the notation's own.
+  const isHandTyped = /^\w+:/.test(raw) && !/^tap:[^/]*$/.test(raw);
+  return percentDecode(isHandTyped ? raw.replaceAll('%2F', '%252F') : raw.replaceAll('+', ' '));
+}

@@ -1,0 +1,113 @@
+import * as v from 'valibot';
+import { create } from 'zustand';
+import { attempt } from '../../core/errors.ts';
+import { DEFAULT_SOURCE, formatSource, parseSource, type Source } from '../../core/wire/address.ts';
+import { effectOnOthers } from '../../core/wire/coverage.ts';
+import type { ConsumeOptions } from '../../engine/receive/consumer.ts';
+import { worker } from '../../worker/client.ts';
+import { useConnection } from './connection.ts';
+import { useLive } from './live.ts';
+import { navigate, useLocation } from './location.ts';
+import { stored } from './stored.ts';
+
+/** One `watch` of the page's address. */
+export interface Wanted {
+  /** In canonical form, if it could be read. */
+  text: string;
+  source?: Source;
+  error?: string;
+  /** It would affect others, and the user has not agreed yet. */
+  needsConsent: boolean;
+}
+
+interface Watching {
+  wanted: Wanted[];
+  /** The browser would not promise to keep what we consume. */
+  isStorageAtRisk: boolean;
+}
+
+export const useWatching = create<Watching>(() => ({ wanted: [], isStorageAtRisk: false }));
+
+const agreedTaps = stored('localStorage', 'segwatch.agreed-taps.v1', v.array(v.string()));
+/** Never stored: consuming is agreed to anew on every visit, and for every broker. */
+const agreedConsumers = new Map<string, ConsumeOptions>();
+
+export function followWatching(): void {
+  useLocation.subscribe((now, before) => now.watch?.join('\n') !== before.watch?.join('\n') && sync());
+  useConnection.subscribe(({ broker }, before) => {
+    if (broker === before.broker) return;
+    agreedConsumers.clear();
+    // Nothing that was agreed for the old broker may start on the new one.
+    void worker.setSources([]);
+    void worker.connect(broker);
+    sync();
+  });
+  sync();
+}
+
+export function addSource(source: Source): void {
+  navigate({ watch: [...new Set([...texts(), formatSource(source)])] }, 'replace');
+}
+
+export function removeSource(text: string): void {
+  navigate({ watch: texts().filter((each) => each !== text) }, 'replace');
+}
+
+export function agreeToTap(text: string): void {
+  agreedTaps.write([...(agreedTaps.read() ?? []), tapKey(text)]);
+  sync();
+}
+
+export function agreeToConsume(text: string, options: ConsumeOptions): void {
+  agreedConsumers.set(text, options);
+  sync();
+  if (!isSecureContext) return;
+  void navigator.storage.persist().then((isGranted) => useWatching.setState({ isStorageAtRisk: !isGranted }));
+}
+
+/** Resolves once no source is still making its first attempt, so that a send does not outrun its watcher. */
+export function whenSettled(): Promise<void> {
+  const isSettled = (): boolean =>
+    useWatching.getState().wanted.every(({ text, source, needsConsent }) => {
+      const state = useLive.getState().sources.find((each) => each.source === text)?.state ?? 'connecting';
+      const { broker, isLoading } = useConnection.getState();
+      return !source || needsConsent || (!broker && !isLoading) || state !== 'connecting';
+    });
+  return new Promise((resolve) => {
+    const check = (): void => {
+      if (!isSettled()) return;
+      for (const stop of stops) stop();
+      resolve();
+    };
+    const stops = [useLive, useConnection].map((store) => store.subscribe(check));
+    check();
+  });
+}
+
+function texts(): string[] {
+  return useWatching.getState().wanted.map(({ text }) => text);
+}
+
+function sync(): void {
+  const all = (useLocation.getState().watch ?? [DEFAULT_SOURCE]).map(toWanted);
+  const wanted = [...new Map(all.map((each) => [each.text, each])).values()];
+  for (const text of agreedConsumers.keys())
+    if (!wanted.some((each) => each.text === text)) agreedConsumers.delete(text);
+  useWatching.setState({ wanted });
+  const ready = wanted.filter(({ source, needsConsent }) => source && !needsConsent);
+  void worker.setSources(ready.map(({ text }) => ({ source: text, consume: agreedConsumers.get(text) })));
+}
+
+function toWanted(typed: string): Wanted {
+  const { value: source, error } = attempt(() => parseSource(typed));
+  if (!source) return { text: typed, error, needsConsent: false };
+  const text = formatSource(source);
+  const isAgreed =
+    source.kind === 'consume' ? agreedConsumers.has(text) : agreedTaps.read()?.includes(tapKey(text));
+  return { text, source, needsConsent: effectOnOthers(source) !== 'none' && !isAgreed };
+}
+
+function tapKey(text: string): string {
+  const { broker, profile } = useConnection.getState();
+  return JSON.stringify([profile?.urls[0] ?? 'local', broker?.vhost, text]);
+}

@@ -1,0 +1,23 @@
+import { Component, Suspense, type ReactNode } from 'react';
+import { messageOf } from '../../core/errors.ts';
+import { Notice } from './notice.tsx';
+
+/** Keeps one panel's failure, or its lazy loading, from taking the page with it. */
+export class Boundary extends Component<{ children: ReactNode }, { failure?: string }> {
+  override state: { failure?: string } = {};
+
+  static getDerivedStateFromError(error: unknown): { failure: string } {
+    return { failure: messageOf(error) };
+  }
+
+  override render(): ReactNode {
+    if (this.state.failure === undefined) return <Suspense>{this.props.children}</Suspense>;
+    const retry = <button onClick={() => this.setState({ failure: undefined })}>Try again</button>;
+    return (
+      <Notice tone="fault" actions={retry}>
+        This part could not be shown ({this.state.failure}). Watching goes on. If it happens again, reload the
+        page.
+      </Notice>
+    );
+  }
+}

@@ -1,0 +1,88 @@
+import { useId, type ReactNode } from 'react';
+
+interface FieldProps {
+  label: string;
+  value: string;
+  onChange: (value: string) => void;
+  /** What we understood, or what to write. An error takes its place. */
+  hint?: string;
+  error?: string;
+  placeholder?: string;
+  type?: 'text' | 'password' | 'datetime-local';
+  /** Makes it a text area of this height. */
+  rows?: number;
+  autoComplete?: string;
+}
+
+export function Field({ label, onChange, hint, error, rows, type, ...rest }: FieldProps): ReactNode {
+  const id = useId();
+  const note = error ?? hint;
+  const shared = {
+    id,
+    autoComplete: 'off',
+    autoCapitalize: 'off',
+    spellCheck: false,
+    'aria-invalid': error !== undefined,
+    'aria-describedby': note ? `${id}-note` : undefined,
+    onChange: (event: { target: { value: string } }) => onChange(event.target.value),
+    ...rest,
+  };
+  return (
+    <div className="field">
+      <label htmlFor={id}>{label}</label>
+      {rows ? <textarea rows={rows} className="mono" {...shared} /> : <input type={type} {...shared} />}
+      {note && (
+        <p id={`${id}-note`} className={error ? 'tone-fault' : 'muted'}>
+          {note}
+        </p>
+      )}
+    </div>
+  );
+}
+
+interface CheckProps {
+  label: string;
+  checked: boolean;
+  onChange: (checked: boolean) => void;
+  hint?: string;
+}
+
+export function Check({ label, checked, onChange, hint }: CheckProps): ReactNode {
+  return (
+    <label className="check">
+      <input type="checkbox" checked={checked} onChange={(event) => onChange(event.target.checked)} />
+      <span>
+        {label} {hint && <span className="muted small">{hint}</span>}
+      </span>
+    </label>
+  );
+}
+
+interface ChoicesProps<Value extends string> {
+  label: string;
+  value: Value;
+  options: Record<Value, string>;
+  onChange: (value: Value) => void;
+}
+
+export function Choices<Value extends string>({
+  label,
+  value,
+  options,
+  onChange,
+}: ChoicesProps<Value>): ReactNode {
+  const name = useId();
+  return (
+    <fieldset className="choices">
+      <legend>{label}</legend>
+      <div className="row wrap">
+        {(Object.keys(options) as Value[]).map((option) => (
+          <label key={option} className="row">
+            <input type="radio" name={name} checked={option === value} onChange={() => onChange(option)} />
+            {options[option]}
+          </label>
+        ))}
+      </div>
+    </fieldset>
+  );
+}

@@ -1,0 +1,33 @@
+import type { ReactNode } from 'react';
+import type { TransferState } from '../../core/tracking/transfer.ts';
+
+interface ProgressBarProps {
+  label: string;
+  done: number;
+  total: number;
+  state?: TransferState;
+  /** As in TransferRow. Without it the bar simply fills from the left. */
+  cells?: string;
+}
+
+const COLOURS: Record<string, string> = { '#': 'var(--held)', x: 'var(--red)', '.': 'var(--empty)' };
+
+export function ProgressBar({ label, done, total, state, cells }: ProgressBarProps): ReactNode {
+  const stops = cells
+    ? [...cells.matchAll(/#+|x+|\.+/g)].map(
+        ({ 0: run, index }) => `${COLOURS[run.charAt(0)]} 0 ${((index + run.length) / cells.length) * 100}%`,
+      )
+    : [`var(--held) 0 ${(done / total) * 100}%`, 'var(--empty) 0 100%'];
+  return (
+    <div
+      role="progressbar"
+      className={`bar ${state ?? ''}`}
+      aria-label={label}
+      aria-valuemin={0}
+      aria-valuemax={100}
+      aria-valuenow={Math.floor((done / total) * 100)}
+      aria-valuetext={`${done} of ${total} segments`}
+      style={{ background: `linear-gradient(90deg, ${stops.join(', ')})` }}
+    />
+  );
+}

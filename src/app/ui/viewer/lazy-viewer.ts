@@ -1,0 +1,3 @@
+import { lazy } from 'react';
+
+export const PayloadViewer = lazy(() => import('./payload-viewer.tsx'));

@@ -1,0 +1,48 @@
+import { useVirtualizer } from '@tanstack/react-virtual';
+import { useRef, type ReactNode } from 'react';
+import { rem } from './measures.ts';
+
+interface VirtualListProps<Item extends { key: string }> {
+  label: string;
+  items: readonly Item[];
+  rowRem: number;
+  children: (item: Item) => ReactNode;
+}
+
+/** Up to here every row is in the document, where the browser's own search finds it. */
+const WHOLE_UP_TO = 60;
+
+export function VirtualList<Item extends { key: string }>(props: VirtualListProps<Item>): ReactNode {
+  const { label, items, rowRem, children } = props;
+  const scroller = useRef<HTMLDivElement>(null);
+  const height = rem(rowRem);
+  // eslint-disable-next-line react-hooks/incompatible-library -- its results are used here only, never memoized
+  const virtualizer = useVirtualizer({
+    count: items.length,
+    getScrollElement: () => scroller.current,
+    estimateSize: () => height,
+    overscan: items.length <= WHOLE_UP_TO ? WHOLE_UP_TO : 3,
+  });
+
+  return (
+    <div ref={scroller} className="virtual-list">
+      <ul aria-label={label} style={{ height: items.length * height }}>
+        {virtualizer.getVirtualItems().map(({ index }) => {
+          const item = items[index];
+          return (
+            item && (
+              <li
+                key={item.key}
+                aria-posinset={index + 1}
+                aria-setsize={items.length}
+                style={{ height, top: index * height }}
+              >
+                {children(item)}
+              </li>
+            )
+          );
+        })}
+      </ul>
+    </div>
+  );
+}

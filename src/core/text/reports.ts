@@ -1,0 +1,77 @@
+import type { Finding } from '../findings/finding.ts';
+import type { TransferSummary } from '../tracking/summary.ts';
+import { formatCount, plural } from './format.ts';
+
+type Copied =
+  | 'source'
+  | 'destination'
+  | 'state'
+  | 'flags'
+  | 'received'
+  | 'total'
+  | 'bytes'
+  | 'missing'
+  | 'late'
+  | 'resent'
+  | 'duplicates';
+
+/** A transfer as the list's exports and `segwatch watch --json` give it. */
+export interface ReportRow extends Pick<TransferSummary, Copied> {
+  startedAt: string;
+  durationMs: number;
+  id: string | null;
+  name: string | null;
+  sha256: string | null;
+  traceId: string | null;
+  findings: Pick<Finding, 'code' | 'title' | 'detail'>[];
+}
+
+export function reportRow(summary: TransferSummary, findings: readonly Finding[]): ReportRow {
+  const { source, destination, state, flags, received, total, bytes, missing, late, resent, duplicates } =
+    summary;
+  return {
+    startedAt: new Date(summary.startedAt).toISOString(),
+    name: summary.name ?? null,
+    id: summary.id ?? null,
+    ...{ source, destination, state, flags, received, total, bytes, missing, late, resent, duplicates },
+    durationMs: summary.lastNewAt - summary.startedAt,
+    sha256: summary.sha256 ?? null,
+    traceId: summary.traceId ?? null,
+    findings: findings.map(({ code, title, detail }) => ({ code, title, detail })),
+  };
+}
+
+/** With a BOM and CRLF, as spreadsheets want it. */
+export function toCsv(rows: readonly ReportRow[]): string {
+  const cells = rows.map((row) => ({
+    ...row,
+    flags: row.flags.join(' '),
+    // A spreadsheet would read `7-9` as a date.
+    missing: row.missing.replaceAll('-', ' to ').replaceAll(',', ', '),
+    findings: row.findings.map(({ title }) => title).join('. '),
+  }));
+  const lines = [Object.keys(cells[0] ?? {}), ...cells.map((row) => Object.values(row))];
+  return `\uFEFF${lines.map((line) => `${line.map(csvCell).join(',')}\r\n`).join('')}`;
+}
+
+export function ticketText(summary: TransferSummary, findings: readonly Finding[]): string {
+  const { title, state, flags, received, total, bytes, missing, id, traceId } = summary;
+  return [
+    `${title}: ${state === 'complete' ? 'complete, not checked' : state}${flags.length > 0 ? ` (${flags.join(', ')})` : ''}`,
+    `${formatCount(received)} of ${plural(total, 'segment')}, ${plural(bytes, 'byte')}`,
+    `Sent to ${summary.destination}, seen on ${summary.source} from ${new Date(summary.startedAt).toISOString()}`,
+    id && `Transfer id: ${id}`,
+    traceId && `Trace id: ${traceId}`,
+    missing && `Missing: ${missing}`,
+    ...findings.map((finding) => `- ${finding.title}. ${finding.detail}`),
+  ]
+    .filter(Boolean)
+    .join('\n');
+}
+
+/** An apostrophe keeps a sender's text from running as a formula, also where `;` or a tab parts the cells. */
+function csvCell(value: string | number | null): string {
+  if (typeof value !== 'string') return `${value ?? ''}`;
+  const inert = value.replace(/(^|[;\t\r\n])(?=[\s"]*[=+\-@＝＋－＠])/g, "$1'");
+  return `"${inert.replaceAll('"', '""')}"`;
+}
