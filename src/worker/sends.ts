@@ -4,7 +4,7 @@ import { formatTarget, type Target } from '../core/wire/address.ts';
 import { Replay } from '../engine/capture/replay.ts';
 import type { Dial } from '../engine/link.ts';
 import type { Receiver } from '../engine/receive/receiver.ts';
-import { buffered, bytesPayload, randomPayload, type Payload } from '../engine/send/payload.ts';
+import { buffered, randomPayload, type Payload } from '../engine/send/payload.ts';
 import type { SendStatus } from '../engine/send/send-request.ts';
 import { Send, type SendContext } from '../engine/send/send.ts';
 import { browserPlatform as platform } from './platform.ts';
@@ -95,7 +95,5 @@ export class Sends {
 
 function payloadOf(spec: PayloadSpec): Payload {
   if (spec.kind === 'blob') return buffered(blobPayload(spec.blob));
-  return spec.kind === 'random'
-    ? randomPayload(spec.seed, spec.size)
-    : bytesPayload(webPages(spec.seed, spec.size));
+  return spec.kind === 'random' ? randomPayload(spec.seed, spec.size) : { size: spec.size, read: webPages(spec.seed, spec.size) };
 }

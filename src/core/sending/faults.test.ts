@@ -57,9 +57,10 @@ test('random bytes are the same however they are sliced', () => {
   expect([...randomBytes(9, 0, 7), ...randomBytes(9, 7, 6)]).toEqual([...randomBytes(9, 0, 13)]);
 });
 
-test.each([0, 50_000])('web pages of %i bytes are a JSON array', (size) => {
-  const bytes = webPages(1, size);
-  expect(bytes.length - size).toBeGreaterThan(0);
-  expect(bytes.length - size).toBeLessThan(1_000);
-  expect(Object.keys(JSON.parse(decodeText(bytes))[0])).toEqual(['url', 'contents', 'title']);
+test.each([100, 3_999, 4_000, 50_001])('web pages of %i bytes are a JSON array, however they are sliced', (size) => {
+  const read = webPages(1, size);
+  const whole = read(0, size);
+  expect(whole).toHaveLength(size);
+  expect(Object.keys(JSON.parse(decodeText(whole))[0])).toEqual(['url', 'contents', 'title']);
+  expect([...read(0, size - 77), ...read(size - 77, 77)]).toEqual([...whole]);
 });

@@ -3,8 +3,11 @@ import { randomWord, seededRandom } from './random.ts';
 
 const WORDS = (
   'queue broker segment payload exchange binding consumer receipt channel stream offset durable ' +
-  'crawler index search ranking page link title content the of and with from Þingvellir 東京 naïve 🚀'
+  'crawler index search ranking page link title content the of and with from'
 ).split(' ');
+const TITLES = ['Þingvellir', '東京', 'Naïve 🚀', 'Queues'];
+const PAGE_BYTES = 2_000;
+export const SMALLEST_PAGES_BYTES = 100;
 
 /** A stretch of a seed's endless random bytes, so that a payload of any size needs no memory. */
 export function randomBytes(seed: number, offset: number, length: number): Bytes {
@@ -17,21 +20,28 @@ export function randomBytes(seed: number, offset: number, length: number): Bytes
   return new Uint8Array(words.buffer, skip, length);
 }
 
-/** A JSON array of `{url, contents, title}`, as Zensearch sends, of at least `bytes` bytes. */
-export function webPages(seed: number, bytes: number): Bytes {
+/**
+ * A JSON array of `{url, contents, title}`, as Zensearch sends, of exactly `size` bytes. Pages have a
+ * fixed length, so the returned function can make any stretch without the rest.
+ */
+export function webPages(seed: number, size: number): (offset: number, length: number) => Bytes {
   const random = seededRandom(seed);
-  const words = (count: number): string =>
-    Array.from({ length: count }, () => WORDS[Math.floor(random() * WORDS.length)]).join(' ');
-  const chunks: Bytes[] = [];
-  for (let size = 0; size === 0 || size < bytes;) {
-    const page = {
-      url: `https://example.org/pages/${chunks.length + 1}`,
-      contents: words(Math.min(100 + Math.floor(random() * 500), Math.ceil((bytes - size) / 6))),
-      title: words(4),
-    };
-    const chunk = encodeText((size === 0 ? '[' : ',') + JSON.stringify(page));
-    chunks.push(chunk);
-    size += chunk.length;
+  const prose = encodeText(Array.from({ length: 5_000 }, () => WORDS[Math.floor(random() * WORDS.length)]).join(' '));
+  const lastPage = Math.max(Math.floor(size / PAGE_BYTES) - 1, 0);
+  const pageAt = (offset: number): number => Math.min(Math.floor(offset / PAGE_BYTES), lastPage);
+
+  function page(index: number): Bytes[] {
+    const title = `${TITLES[index % TITLES.length]} ${index + 1}`;
+    const head = encodeText(`${index === 0 ? '[' : ','}{"url":"https://example.org/pages/${index + 1}","contents":"`);
+    const tail = encodeText(`","title":"${title}"}${index === lastPage ? ']' : ''}`);
+    const length = (index === lastPage ? size - index * PAGE_BYTES : PAGE_BYTES) - head.length - tail.length;
+    const start = randomWord(seed, index) % (prose.length - 2 * PAGE_BYTES);
+    return [head, prose.subarray(start, start + length), tail];
   }
-  return joinBytes([...chunks, encodeText(']')]);
+
+  return (offset, length) => {
+    const first = pageAt(offset);
+    const pages = Array.from({ length: pageAt(offset + length) - first + 1 }, (_, step) => page(first + step));
+    return joinBytes(pages.flat()).subarray(offset - first * PAGE_BYTES).subarray(0, length);
+  };
 }

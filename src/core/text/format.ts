@@ -23,7 +23,7 @@ export function formatRate(bytesPerSecond: number): string {
 
 export function formatDuration(ms: number): string {
   if (ms < 999.5) return `${Math.round(ms)} ms`;
-  if (ms < 9_950) return `${(ms / 1000).toFixed(1)} s`;
+  if (ms < 9_950) return `${Number((ms / 1000).toFixed(1))} s`;
   if (ms < 119_500) return `${Math.round(ms / 1000)} s`;
   if (ms < 7_170_000) return `${Math.round(ms / 60_000)} min`;
   return `${(ms / 3_600_000).toFixed(1)} h`;

@@ -44,5 +44,5 @@ test('times, counts, paces and shares', () => {
 
 test('rounding moves up to the next unit', () => {
   expect([0, 999, 999_600, 58_300_000].map(formatBytes)).toEqual(['0 B', '999 B', '1.0 MB', '58.3 MB']);
-  expect([999.6, 14_000, 600_000, 9e6].map(formatDuration)).toEqual(['1.0 s', '14 s', '10 min', '2.5 h']);
+  expect([999.6, 14_000, 600_000, 9e6].map(formatDuration)).toEqual(['1 s', '14 s', '10 min', '2.5 h']);
 });

@@ -1,9 +1,13 @@
+import { LIMITS } from '../limits.ts';
 import type { Outage } from './transfer.ts';
 
 /** A backlog counts as one spell while signs of it come at least this often. */
 const BACKLOG_GAP_MS = 1_000;
-/** Shorter spells are the normal shape of a fast transfer. */
-const NOTABLE_BACKLOG_MS = 2_000;
+/**
+ * Being behind loses nothing until a tap overflows, and then a whole tap's worth follows. So a backlog
+ * counts as an outage once this share of that has come through in one spell.
+ */
+const RISKY_SHARE = 0.25;
 
 /** How well we have been listening to one source, so that our own faults are not laid on its senders. */
 export class SourceHealth {
@@ -14,6 +18,8 @@ export class SourceHealth {
   /** The latest outage, which may still last. */
   outage: Outage | undefined;
   #backlog: Outage & { to: number } = { cause: 'behind', from: -Infinity, to: -Infinity };
+  /** What has come through in this spell of backlog, as a share of a full tap. */
+  #backlogShare = 0;
   #inHistory = false;
 
   get isDown(): boolean {
@@ -48,12 +54,18 @@ export class SourceHealth {
     return (this.outage = { cause: 'disconnected', from: now });
   }
 
-  /** Returns the spell when it first becomes long enough to matter. */
-  noteBehind(from: number, to: number): Outage | undefined {
-    if (!this.isBehind(from)) this.#backlog = { cause: 'behind', from, to };
+  noteBehind(from: number, to: number): void {
+    if (!this.isBehind(from)) {
+      this.#backlog = { cause: 'behind', from, to };
+      this.#backlogShare = 0;
+    }
     this.#backlog.to = to;
-    const isNotable = to - this.#backlog.from >= NOTABLE_BACKLOG_MS;
-    if (!isNotable || this.isDown || this.outage === this.#backlog) return undefined;
-    return (this.outage = this.#backlog);
+  }
+
+  /** For sources that drop messages when full. Returns the backlog when it first could have cost any. */
+  noteTapped(bytes: number, now: number): Outage | undefined {
+    if (!this.isBehind(now) || this.isDown || this.outage === this.#backlog) return undefined;
+    this.#backlogShare += Math.max(bytes / LIMITS.tapBytes, 1 / LIMITS.tapMessages);
+    return this.#backlogShare < RISKY_SHARE ? undefined : (this.outage = this.#backlog);
   }
 }

@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { findingsOf } from '../findings/findings.ts';
 import { formatRanges, RangeSet } from '../ranges.ts';
 import { sha256, TrackerBench } from '../testing/tracker-bench.ts';
 import { fingerprint } from './fingerprint.ts';
@@ -33,6 +34,18 @@ describe('times', () => {
     expect(bench.play('2 3 4')).toMatchObject([{ state: 'complete', flags: [] }]);
   });
 
+  test.each([
+    [1, [], 'missing'],
+    [20, ['outage'], 'outage'],
+  ])('after a backlog of %i large segments, a gap has the flags %j', (count, flags, finding) => {
+    const bench = new TrackerBench();
+    bench.tracker.noteFrozen(bench.now - 30_000, bench.now);
+    for (let seq = 0; seq < count; seq++) bench.arrive(seq * 2, 99, new Uint8Array(4_000_000), id('a'));
+    bench.arrive(98, 99, '', id('a'));
+    bench.wait(1_500);
+    expect(bench.tracker.all().map((each) => [each.flags, findingsOf(each)[0]!.code])).toEqual([[flags, finding]]);
+  });
+
   test('a gap across our own outage is laid on us', () => {
     const bench = new TrackerBench();
     bench.play('0 1');
@@ -41,7 +54,7 @@ describe('times', () => {
     bench.tracker.health(bench.source).noteUp(bench.now, false);
     const [result] = bench.play('4 …');
     expect(result).toMatchObject({ flags: ['outage'], findings: ['outage'], missing: '2-3' });
-    expect(result!.said).toContain('disconnected while it ran, for 3.0 s');
+    expect(result!.said).toContain('disconnected while it ran, for 3 s');
   });
 
   test('nothing expires while we are disconnected', () => {

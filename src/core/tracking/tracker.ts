@@ -65,6 +65,8 @@ export class Tracker {
   }
 
   handleArrival(arrival: Arrival, origin: 'watched' | 'consumed' = 'watched'): Tracked {
+    const { source, size, at } = arrival;
+    if (/^(tap|firehose):/.test(source)) this.#spread(source, this.health(source).noteTapped(size, at));
     const placement = this.#grouping.find(arrival, arrival.at - this.settings.expiryMs);
     const transfer = placement.transfer ?? this.#begin(arrival, origin);
     const previous = placement.transfer?.state;
@@ -116,7 +118,7 @@ export class Tracker {
   }
 
   noteBehind(source: string, from: number, to: number): void {
-    this.#spread(source, this.health(source).noteBehind(from, to));
+    this.health(source).noteBehind(from, to);
   }
 
   /** Our whole process stood still, as in a frozen tab. */
@@ -173,7 +175,8 @@ export class Tracker {
     const { outage } = health;
     const isSoonAfter = (time: number): boolean => at - time < this.settings.stallMs;
     transfer.facts.untimed = health.isInHistory(at);
-    if (outage && isSoonAfter(outage.to ?? at) && (arrival.seq > 0 || outage.cause === 'behind')) {
+    const isInOutage = outage?.cause === 'behind' ? health.isBehind(at) : arrival.seq > 0;
+    if (outage && isInOutage && isSoonAfter(outage.to ?? at)) {
       transfer.facts.outages.push(outage);
     } else transfer.facts.beganWithWatch = arrival.seq > 0 && isSoonAfter(health.watchedSince);
 

@@ -7,6 +7,7 @@ import {
   type SegmentFault,
   type Selection,
 } from '../../../core/sending/faults.ts';
+import { SMALLEST_PAGES_BYTES } from '../../../core/sending/generated.ts';
 import { formatCount, formatDuration, plural } from '../../../core/text/format.ts';
 import { parseCount, parseDuration, parsePace, parseSize } from '../../../core/text/quantities.ts';
 import { DEFAULT_TARGET, parseTarget } from '../../../core/wire/address.ts';
@@ -44,9 +45,6 @@ export interface ReadForm {
   spec?: SendSpec;
   summary?: string;
 }
-
-/** Web pages are generated in memory, all at once. */
-const LARGEST_PAGES_BYTES = 200_000_000;
 
 export function blankForm(seed: number): SendForm {
   return {
@@ -97,9 +95,8 @@ export function readForm(form: SendForm): ReadForm {
   const bytes = (count: number): string => plural(count, 'byte');
 
   const seed = read('seed', (text) => atMost(parseCount(text), 2 ** 32 - 1)) ?? 0;
-  const largest = form.kind === 'pages' ? LARGEST_PAGES_BYTES : Number.MAX_SAFE_INTEGER;
   const isGenerated = form.kind === 'pages' || form.kind === 'random';
-  const size = isGenerated ? read('size', (text) => atMost(parseSize(text), largest), bytes) : undefined;
+  const size = isGenerated ? read('size', (text) => readSize(text, form.kind), bytes) : undefined;
   const content = contentOf(form, size ?? 0, seed);
   const payloadSize =
     content && ('blob' in content.payload ? content.payload.blob.size : content.payload.size);
@@ -133,7 +130,7 @@ export function readForm(form: SendForm): ReadForm {
   return {
     notes,
     spec: { ...content, ...options, target, segmentSize, faults, interleave, persistent, bare: !withHeaders },
-    summary: form.kind === 'pages' ? `About ${segments}` : segments,
+    summary: segments,
   };
 }
 
@@ -162,6 +159,14 @@ export function isJson(text: string): boolean {
   } catch {
     return false;
   }
+}
+
+function readSize(text: string, kind: SendForm['kind']): number {
+  const size = parseSize(text);
+  if (kind === 'pages' && size < SMALLEST_PAGES_BYTES) {
+    throw invalid(`One web page takes ${SMALLEST_PAGES_BYTES} bytes. For less, send random bytes or text.`);
+  }
+  return size;
 }
 
 function fitting(segmentSize: number, payloadSize = 0): number {
