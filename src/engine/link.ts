@@ -31,7 +31,7 @@ export interface Link {
 export interface SubscribeOptions {
   individualAcks?: boolean;
   /** Where to resume a stream. It overrides the source's own start. */
-  offset?: number;
+  offset?: number | 'last';
   onDelivery(delivery: Delivery): void;
   /** The broker has more for us than we have taken. */
   onBacklog?(): void;

@@ -1,13 +1,15 @@
 import { messageOf, SegwatchError } from '../core/errors.ts';
-import type { Dial, Link } from './link.ts';
+import type { Link } from './link.ts';
 import type { Platform } from './platform.ts';
 import { Signal } from './signal.ts';
 
-export interface ReconnectorHandlers {
+export interface ReconnectorHandlers<Opened extends Link> {
   /** Sets up each new link. A rejection counts as the loss of that link. */
-  opened(link: Link): Promise<void> | void;
+  opened(link: Opened): Promise<void> | void;
   /** Returns whether to try again. */
   lost(error: SegwatchError): boolean;
+  /** For a caller that is in no hurry. */
+  longestDelayMs?(): number | undefined;
 }
 
 const FIRST_DELAY_MS = 250;
@@ -21,12 +23,12 @@ export function isPassing({ code }: SegwatchError): boolean {
 }
 
 /** Keeps one link open, with back-off and jitter, from its creation until `stop`. */
-export class Reconnector {
+export class Reconnector<Opened extends Link = Link> {
   readonly #pause: Signal;
-  #link: Link | undefined;
+  #link: Opened | undefined;
   #stopped = false;
 
-  constructor(dial: Dial, platform: Platform, handlers: ReconnectorHandlers) {
+  constructor(dial: () => Promise<Opened>, platform: Platform, handlers: ReconnectorHandlers<Opened>) {
     this.#pause = new Signal(platform);
     void this.#run(dial, platform, handlers);
   }
@@ -42,7 +44,11 @@ export class Reconnector {
     this.#pause.notify();
   }
 
-  async #run(dial: Dial, platform: Platform, handlers: ReconnectorHandlers): Promise<void> {
+  async #run(
+    dial: () => Promise<Opened>,
+    platform: Platform,
+    handlers: ReconnectorHandlers<Opened>,
+  ): Promise<void> {
     for (let failures = 0; !this.#stopped; failures++) {
       let error: SegwatchError;
       try {
@@ -61,7 +67,10 @@ export class Reconnector {
       }
       this.#link = undefined;
       if (this.#stopped || !handlers.lost(error)) return;
-      const delayMs = Math.min(FIRST_DELAY_MS * 2 ** failures, LONGEST_DELAY_MS);
+      const delayMs = Math.min(
+        FIRST_DELAY_MS * 2 ** failures,
+        handlers.longestDelayMs?.() ?? LONGEST_DELAY_MS,
+      );
       if (!this.#stopped) await this.#pause.wait(delayMs * (0.5 + platform.random() / 2));
     }
   }

@@ -8,6 +8,7 @@ import { publishOne } from '../engine/send/publish-one.ts';
 import type { Piece } from '../engine/store/folder.ts';
 import { WatchStore } from '../engine/store/watch-store.ts';
 import { saveCapture, showCapture } from './captures.ts';
+import { ChatDesk } from './chat/chat-desk.ts';
 import { browserPlatform as platform } from './platform.ts';
 import type { Commands, PayloadRef, Update } from './protocol.ts';
 import { Sends } from './sends.ts';
@@ -36,14 +37,14 @@ export function createCommands(): Commands {
     updates.refresh('alerts', () => alerts);
   }
 
+  function onDropped(transfer: Transfer): void {
+    tracker.notePayloadDropped(transfer);
+    desk.chat?.downloads.notePayloadDropped(transfer);
+  }
   const watchStore = openScratch().then(
-    (scratch) =>
-      new WatchStore({
-        scratch,
-        limits: () => tracker.settings,
-        onDropped: (each) => tracker.notePayloadDropped(each),
-      }),
+    (scratch) => new WatchStore({ scratch, limits: () => tracker.settings, onDropped }),
   );
+  const desk = new ChatDesk(watchStore, updates);
   const keptStores = new KeptStores(receiver, (message) => setAlert('store', { code: 'storage', message }));
   const feedback = new FeedbackSender(
     () => dial(),
@@ -111,5 +112,10 @@ export function createCommands(): Commands {
     saveCapture: (keys, withPayloads) => saveCapture(receiver, transfersOf(keys), withPayloads),
     openCapture: (file) => showCapture(receiver, file),
     replay: (keys, target, speed) => sends.replay(transfersOf(keys), receiver, target, speed, dial),
+
+    setChatSeat: (seat) => desk.seat(seat, dial),
+    say: (draft) => desk.use((chat) => chat.say(draft)),
+    fetchAttachment: (id, offset) => desk.use((chat) => chat.downloads.fetch(id, offset)),
+    attachment: (id) => desk.use((chat) => chat.downloads.blob(id)),
   };
 }

@@ -13,6 +13,9 @@ import type { OutgoingMessage } from '../engine/link.ts';
 import type { ConsumeOptions } from '../engine/receive/consumer.ts';
 import type { ReaderStatus } from '../engine/receive/source-reader.ts';
 import type { SendOptions, SendStatus } from '../engine/send/send-request.ts';
+import type { AttachmentProgress, ChatLine, ChatSeat, ChatStatus, Draft } from './chat/protocol.ts';
+
+export type { AttachmentProgress, ChatLine, ChatSeat, ChatStatus };
 
 /** All that the page can ask of the worker. A failure rejects with a message for the user. */
 export interface Commands {
@@ -41,6 +44,12 @@ export interface Commands {
   saveCapture(keys: string[], withPayloads: boolean): Promise<Blob>;
   openCapture(file: Blob): Promise<{ keys: string[]; warning?: string }>;
   replay(keys: string[], target: Target, speed: number): string;
+
+  /** Opens the chat on the current broker, moves within it, or closes it. */
+  setChatSeat(seat: ChatSeat | undefined): Promise<void>;
+  say(draft: Draft): Promise<void>;
+  fetchAttachment(id: string, offset: number): Promise<void>;
+  attachment(id: string): Promise<Blob>;
 }
 
 export interface SourceRequest {
@@ -71,6 +80,9 @@ export interface Update {
   /** Bytes a second, oldest first, one figure a second. */
   throughput?: number[];
   detail?: DetailUpdate;
+  chatLines?: ChatLine[];
+  chatStatus?: ChatStatus;
+  attachments?: Record<string, AttachmentProgress>;
 }
 
 export interface TransferRow extends TransferSummary {

@@ -95,5 +95,7 @@ export class Sends {
 
 function payloadOf(spec: PayloadSpec): Payload {
   if (spec.kind === 'blob') return buffered(blobPayload(spec.blob));
-  return spec.kind === 'random' ? randomPayload(spec.seed, spec.size) : { size: spec.size, read: webPages(spec.seed, spec.size) };
+  return spec.kind === 'random'
+    ? randomPayload(spec.seed, spec.size)
+    : { size: spec.size, read: webPages(spec.seed, spec.size) };
 }

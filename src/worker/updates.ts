@@ -91,15 +91,18 @@ export class Updates {
       this.#changed.delete(transfer);
       this.#shown.add(transfer);
     }
+    // Taken first, since reading one section may mark another as changed.
+    const sections = [...this.#sections];
+    this.#sections.clear();
     const update: Update = {
       transfers: transfers.map(rowOf),
       removedTransfers: [...this.#removed],
       messages: [...this.#messages.values()],
       removedMessages: [...this.#removedMessages],
       detail: this.#takeDetail(),
-      ...Object.fromEntries([...this.#sections].map(([name, read]) => [name, read()])),
+      ...Object.fromEntries(sections.map(([name, read]) => [name, read()])),
     };
-    for (const each of [this.#removed, this.#messages, this.#removedMessages, this.#sections]) each.clear();
+    for (const each of [this.#removed, this.#messages, this.#removedMessages]) each.clear();
     return update;
   }
 

@@ -11,6 +11,7 @@ import './shell.css';
 import { TopBar } from './top-bar.tsx';
 import { TransfersView } from './transfers-view.tsx';
 
+const ChatView = lazy(() => import('../features/chat/chat-view.tsx'));
 const TimelineView = lazy(() => import('../features/timeline/timeline-view.tsx'));
 
 export function App(): ReactNode {
@@ -26,6 +27,7 @@ export function App(): ReactNode {
           {view === 'transfers' && <TransfersView />}
           {view === 'timeline' && <TimelineView />}
           {view === 'messages' && <MessagesView />}
+          {view === 'chat' && <ChatView />}
         </Boundary>
       </main>
       <Overlays />

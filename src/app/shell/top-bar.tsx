@@ -2,6 +2,7 @@ import type { ReactNode } from 'react';
 import { chooseCapture } from '../features/captures/open-capture.ts';
 import { ConnectionPill } from '../features/connection/connection-pill.tsx';
 import { SourcesButton } from '../features/sources/sources-button.tsx';
+import { useChat } from '../state/chat.ts';
 import { useLive } from '../state/live.ts';
 import { useLocation } from '../state/location.ts';
 import { openDialog } from '../state/overlays.ts';
@@ -10,6 +11,7 @@ import { Menu } from '../ui/menu.tsx';
 
 export function TopBar(): ReactNode {
   const messages = useLive((live) => live.messages.length);
+  const unread = useChat((chat) => chat.unread);
   return (
     <header className="top-bar">
       <h1 className="row fixed">
@@ -19,6 +21,7 @@ export function TopBar(): ReactNode {
         <ViewLink view="transfers" label="Transfers" />
         <ViewLink view="timeline" label="Timeline" />
         <ViewLink view="messages" label="Messages" count={messages} />
+        <ViewLink view="chat" label="Chat" count={unread} />
       </nav>
       <div className="top-tools row">
         <SourcesButton />
@@ -43,7 +46,10 @@ function ViewLink({ view, label, count = 0 }: { view: View; label: string; count
   const isCurrent = useLocation((location) => location.view === view);
   return (
     <a href={routeOf(view)} aria-current={isCurrent ? 'page' : undefined}>
-      {label} {count > 0 && <span className={`count ${view}`}>{count > 999 ? '999+' : count}</span>}
+      {label}{' '}
+      {count > 0 && (
+        <span className={view === 'chat' ? 'count unread' : 'count'}>{count > 999 ? '999+' : count}</span>
+      )}
     </a>
   );
 }

@@ -1,6 +1,7 @@
 import { startWorker } from '../../worker/client.ts';
 import type { Update } from '../../worker/protocol.ts';
 import { notifyOfFaults, showFaultsInTitle } from './attention.ts';
+import { followChat } from './chat.ts';
 import { restoreConnection } from './connection.ts';
 import { applyUpdate } from './live.ts';
 import { followLocation } from './location.ts';
@@ -17,6 +18,7 @@ export function boot(): void {
   followLocation();
   followWatching();
   followSelection();
+  followChat();
   void restoreConnection();
 }
 

@@ -83,6 +83,12 @@ export function deleteProfile(deleted: string): void {
   useConnection.setState({ profile: undefined, broker: local && localBroker(local) });
 }
 
+/** Ties something that the user agreed to, to the broker in use. */
+export function brokerKey(subject: string): string {
+  const { broker, profile } = useConnection.getState();
+  return JSON.stringify([profile?.urls[0] ?? 'local', broker?.vhost, subject]);
+}
+
 /** Always from storage, since another tab may have saved one. */
 function readProfiles(): Profile[] {
   return savedProfiles.read()?.profiles ?? [];

@@ -2,7 +2,16 @@ import { create } from 'zustand';
 import type { Problem } from '../../core/errors.ts';
 import { appendToLog, logEntries } from '../../core/tracking/arrival.ts';
 import type { PlainMessage } from '../../core/tracking/plain-message.ts';
-import type { DetailUpdate, SendView, SourceView, TransferRow, Update } from '../../worker/protocol.ts';
+import type {
+  AttachmentProgress,
+  ChatLine,
+  ChatStatus,
+  DetailUpdate,
+  SendView,
+  SourceView,
+  TransferRow,
+  Update,
+} from '../../worker/protocol.ts';
 
 /** `log` grows in place, since it can be long. `count` is how much of it this snapshot covers. */
 export type Detail = Omit<DetailUpdate, 'logFrom'> & { count: number };
@@ -16,6 +25,9 @@ interface Live {
   sources: SourceView[];
   sends: SendView[];
   alerts: Record<string, Problem | undefined>;
+  chatLines: ChatLine[];
+  chatStatus?: ChatStatus;
+  attachments: Record<string, AttachmentProgress>;
   /** The lists stand still, while the worker goes on capturing. */
   isPaused: boolean;
 }
@@ -28,6 +40,8 @@ export const useLive = create<Live>(() => ({
   sources: [],
   sends: [],
   alerts: {},
+  chatLines: [],
+  attachments: {},
   isPaused: false,
 }));
 
@@ -51,7 +65,12 @@ export function applyUpdate(update: Update): void {
 
   useLive.setState((shown) => {
     const { sources = shown.sources, sends = shown.sends, alerts = shown.alerts } = update;
-    const change: Partial<Live> = { sources, sends, alerts };
+    const {
+      chatLines = shown.chatLines,
+      chatStatus = shown.chatStatus,
+      attachments = shown.attachments,
+    } = update;
+    const change: Partial<Live> = { sources, sends, alerts, chatLines, chatStatus, attachments };
     if (shown.isPaused) return { ...change, detail: update.detail?.logFrom === 0 ? detail : shown.detail };
     if (update.transfers.length + update.removedTransfers.length > 0) change.transfers = listTransfers();
     if (update.messages.length + update.removedMessages.length > 0) change.messages = listMessages();

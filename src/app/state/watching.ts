@@ -5,7 +5,7 @@ import { DEFAULT_SOURCE, formatSource, parseSource, type Source } from '../../co
 import { effectOnOthers } from '../../core/wire/coverage.ts';
 import type { ConsumeOptions } from '../../engine/receive/consumer.ts';
 import { worker } from '../../worker/client.ts';
-import { useConnection } from './connection.ts';
+import { brokerKey, useConnection } from './connection.ts';
 import { useLive } from './live.ts';
 import { navigate, useLocation } from './location.ts';
 import { stored } from './stored.ts';
@@ -54,7 +54,7 @@ export function removeSource(text: string): void {
 }
 
 export function agreeToTap(text: string): void {
-  agreedTaps.write([...(agreedTaps.read() ?? []), tapKey(text)]);
+  agreedTaps.write([...(agreedTaps.read() ?? []), brokerKey(text)]);
   sync();
 }
 
@@ -103,11 +103,6 @@ function toWanted(typed: string): Wanted {
   if (!source) return { text: typed, error, needsConsent: false };
   const text = formatSource(source);
   const isAgreed =
-    source.kind === 'consume' ? agreedConsumers.has(text) : agreedTaps.read()?.includes(tapKey(text));
+    source.kind === 'consume' ? agreedConsumers.has(text) : agreedTaps.read()?.includes(brokerKey(text));
   return { text, source, needsConsent: effectOnOthers(source) !== 'none' && !isAgreed };
-}
-
-function tapKey(text: string): string {
-  const { broker, profile } = useConnection.getState();
-  return JSON.stringify([profile?.urls[0] ?? 'local', broker?.vhost, text]);
 }

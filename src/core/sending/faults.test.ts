@@ -57,10 +57,13 @@ test('random bytes are the same however they are sliced', () => {
   expect([...randomBytes(9, 0, 7), ...randomBytes(9, 7, 6)]).toEqual([...randomBytes(9, 0, 13)]);
 });
 
-test.each([100, 3_999, 4_000, 50_001])('web pages of %i bytes are a JSON array, however they are sliced', (size) => {
-  const read = webPages(1, size);
-  const whole = read(0, size);
-  expect(whole).toHaveLength(size);
-  expect(Object.keys(JSON.parse(decodeText(whole))[0])).toEqual(['url', 'contents', 'title']);
-  expect([...read(0, size - 77), ...read(size - 77, 77)]).toEqual([...whole]);
-});
+test.each([100, 3_999, 4_000, 50_001])(
+  'web pages of %i bytes are a JSON array, however they are sliced',
+  (size) => {
+    const read = webPages(1, size);
+    const whole = read(0, size);
+    expect(whole).toHaveLength(size);
+    expect(Object.keys(JSON.parse(decodeText(whole))[0])).toEqual(['url', 'contents', 'title']);
+    expect([...read(0, size - 77), ...read(size - 77, 77)]).toEqual([...whole]);
+  },
+);

@@ -26,13 +26,17 @@ export function randomBytes(seed: number, offset: number, length: number): Bytes
  */
 export function webPages(seed: number, size: number): (offset: number, length: number) => Bytes {
   const random = seededRandom(seed);
-  const prose = encodeText(Array.from({ length: 5_000 }, () => WORDS[Math.floor(random() * WORDS.length)]).join(' '));
+  const prose = encodeText(
+    Array.from({ length: 5_000 }, () => WORDS[Math.floor(random() * WORDS.length)]).join(' '),
+  );
   const lastPage = Math.max(Math.floor(size / PAGE_BYTES) - 1, 0);
   const pageAt = (offset: number): number => Math.min(Math.floor(offset / PAGE_BYTES), lastPage);
 
   function page(index: number): Bytes[] {
     const title = `${TITLES[index % TITLES.length]} ${index + 1}`;
-    const head = encodeText(`${index === 0 ? '[' : ','}{"url":"https://example.org/pages/${index + 1}","contents":"`);
+    const head = encodeText(
+      `${index === 0 ? '[' : ','}{"url":"https://example.org/pages/${index + 1}","contents":"`,
+    );
     const tail = encodeText(`","title":"${title}"}${index === lastPage ? ']' : ''}`);
     const length = (index === lastPage ? size - index * PAGE_BYTES : PAGE_BYTES) - head.length - tail.length;
     const start = randomWord(seed, index) % (prose.length - 2 * PAGE_BYTES);
@@ -41,7 +45,11 @@ export function webPages(seed: number, size: number): (offset: number, length: n
 
   return (offset, length) => {
     const first = pageAt(offset);
-    const pages = Array.from({ length: pageAt(offset + length) - first + 1 }, (_, step) => page(first + step));
-    return joinBytes(pages.flat()).subarray(offset - first * PAGE_BYTES).subarray(0, length);
+    const pages = Array.from({ length: pageAt(offset + length) - first + 1 }, (_, step) =>
+      page(first + step),
+    );
+    return joinBytes(pages.flat())
+      .subarray(offset - first * PAGE_BYTES)
+      .subarray(0, length);
   };
 }

@@ -43,7 +43,9 @@ describe('times', () => {
     for (let seq = 0; seq < count; seq++) bench.arrive(seq * 2, 99, new Uint8Array(4_000_000), id('a'));
     bench.arrive(98, 99, '', id('a'));
     bench.wait(1_500);
-    expect(bench.tracker.all().map((each) => [each.flags, findingsOf(each)[0]!.code])).toEqual([[flags, finding]]);
+    expect(bench.tracker.all().map((each) => [each.flags, findingsOf(each)[0]!.code])).toEqual([
+      [flags, finding],
+    ]);
   });
 
   test('a gap across our own outage is laid on us', () => {

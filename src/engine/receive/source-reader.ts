@@ -23,6 +23,8 @@ export interface ReaderContext {
   platform: Platform;
   receiver: Receiver;
   intake: Intake;
+  /** Where to begin in a stream, in place of the source's own start. */
+  offset?: number;
   onChange(): void;
 }
 
@@ -43,6 +45,7 @@ export class SourceReader {
     this.#source = source;
     this.#name = formatSource(source);
     this.#context = context;
+    this.#nextOffset = context.offset;
     const dial = (): Promise<Link> => context.intake.ready().then(context.dial);
     this.#reconnector = new Reconnector(dial, context.platform, {
       opened: (link) => this.#subscribe(link),

@@ -23,7 +23,7 @@ export function destinationOf(target: Target): string {
   return `/exchange/${escapeSlashes(target.exchange)}/${escapeSlashes(target.key)}`;
 }
 
-export function subscriptionOf(source: Source, offset?: number): Subscription {
+export function subscriptionOf(source: Source, offset?: number | 'last'): Subscription {
   switch (source.kind) {
     case 'tap':
       return tap(source.exchange, source.key);
@@ -36,7 +36,7 @@ export function subscriptionOf(source: Source, offset?: number): Subscription {
       const start = typeof from === 'string' ? from : `timestamp=${Math.floor(from.timeMs / 1000)}`;
       return {
         destination: destinationOf({ kind: 'queue', queue: name }),
-        headers: { 'x-stream-offset': offset === undefined ? start : `offset=${offset}` },
+        headers: { 'x-stream-offset': typeof offset === 'number' ? `offset=${offset}` : (offset ?? start) },
       };
     }
   }
@@ -51,14 +51,17 @@ export function streamDeclaration(
 ): Subscription {
   return {
     destination: destinationOf({ kind: 'exchange', exchange, key }),
-    headers: {
-      ...DURABLE,
-      'x-queue-name': name,
-      'x-queue-type': 'stream',
-      'x-max-length-bytes': `${maxBytes}`,
-      // A stream is trimmed a whole file at a time. RabbitMQ 3.10 ignores this, and keeps files of 500 MB.
-      'x-stream-max-segment-size-bytes': `${Math.ceil(maxBytes / 8)}`,
-    },
+    headers: { ...streamArguments(maxBytes), 'x-queue-name': name },
+  };
+}
+
+export function streamArguments(maxBytes: number): Headers {
+  return {
+    ...DURABLE,
+    'x-queue-type': 'stream',
+    'x-max-length-bytes': `${maxBytes}`,
+    // A stream is trimmed a whole file at a time. RabbitMQ 3.10 ignores this, and keeps files of 500 MB.
+    'x-stream-max-segment-size-bytes': `${Math.ceil(maxBytes / 8)}`,
   };
 }
 

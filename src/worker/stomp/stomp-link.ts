@@ -25,6 +25,11 @@ const PLUMBING = new Set([
   'redelivered',
 ]);
 
+export interface DeclaringMessage extends OutgoingMessage {
+  /** Goes this way to its target, which declares the queue first. */
+  declares?: Subscription;
+}
+
 interface Awaited {
   resolve(): void;
   reject(error: SegwatchError): void;
@@ -126,9 +131,10 @@ export class StompLink implements Link {
     );
   }
 
-  publish(target: Target, message: OutgoingMessage, destination = destinationOf(target)): Promise<void> {
-    const { body, persistent, expiryMs, priority } = message;
-    const headers = { ...message.headers };
+  publish(target: Target, message: DeclaringMessage): Promise<void> {
+    const { body, persistent, expiryMs, priority, declares } = message;
+    const destination = declares?.destination ?? destinationOf(target);
+    const headers = { ...message.headers, ...declares?.headers };
     if (persistent) headers.persistent = 'true';
     if (expiryMs !== undefined) headers.expiration = `${expiryMs}`;
     if (priority !== undefined) headers.priority = `${priority}`;

@@ -1,0 +1,70 @@
+import type { DragEvent, ReactNode } from 'react';
+import { directQueue } from '../../../core/chat/names.ts';
+import { joinAs, useChat } from '../../state/chat.ts';
+import { useLive } from '../../state/live.ts';
+import { Notice } from '../../ui/notice.tsx';
+import './chat.css';
+import { ChatLog } from './chat-log.tsx';
+import { ChatSidebar } from './chat-sidebar.tsx';
+import { Composer } from './composer.tsx';
+import { useDraft, writeTo } from './draft.ts';
+
+export default function ChatView(): ReactNode {
+  const { seat, refusal } = useChat();
+  const status = useLive((live) => live.chatStatus);
+  if (!seat) return <p className="placeholder">The chat runs over the broker, so it needs a connection.</p>;
+
+  function attachDropped(event: DragEvent): void {
+    const file = event.dataTransfer.files[0];
+    if (!file) return;
+    event.preventDefault();
+    useDraft.setState({ file });
+  }
+
+  return (
+    <>
+      {refusal && <Notice tone="warning">The link’s name cannot be used. {refusal}</Notice>}
+      {seat.trust === 'unconfirmed' && (
+        <Notice
+          tone="note"
+          actions={
+            <button className="primary" onClick={() => joinAs(seat.name)}>
+              Join
+            </button>
+          }
+        >
+          <strong>
+            Are you <bdi>{seat.name}</bdi>?
+          </strong>{' '}
+          Direct messages are then taken from the queue <code>{directQueue(seat.name)}</code>. If that is
+          another program’s queue, it would lose them.
+        </Notice>
+      )}
+      {status?.problems.map(
+        ({ code, message }) =>
+          code === 'refused' && (
+            <Notice key={message} tone="fault">
+              {message}
+            </Notice>
+          ),
+      )}
+      <div className="chat" data-chat={status?.isConnected ? 'connected' : 'waiting'}>
+        <ChatSidebar seat={seat} />
+        <section className="chat-main panel" aria-label="Chat" onDrop={attachDropped}>
+          <div className="list-tools row">
+            <h2 className="grow clip">
+              <bdi>{seat.room}</bdi>
+            </h2>
+            {!status?.isConnected && (
+              <span className="tone-warning small">
+                Not connected. What you write waits, and goes in order.
+              </span>
+            )}
+          </div>
+          <ChatLog room={seat.room} onReply={writeTo} />
+          <Composer room={seat.room} />
+        </section>
+      </div>
+    </>
+  );
+}

@@ -1,0 +1,109 @@
+import * as v from 'valibot';
+import { create } from 'zustand';
+import { DEFAULT_ROOM, generateName, parseChatName } from '../../core/chat/names.ts';
+import { attempt } from '../../core/errors.ts';
+import { worker } from '../../worker/client.ts';
+import type { ChatSeat } from '../../worker/protocol.ts';
+import { brokerKey, useConnection } from './connection.ts';
+import { useLive } from './live.ts';
+import { navigate, useLocation } from './location.ts';
+import { stored } from './stored.ts';
+
+interface ChatState {
+  /** Absent until the chat has been opened in this tab. */
+  seat?: ChatSeat;
+  rooms: string[];
+  /** Why a name or room in the address could not be used. */
+  refusal?: string;
+  unread: number;
+}
+
+const LISTED_ROOMS = 12;
+
+/** In the tab's own storage: each tab is someone else, and a reload is not. */
+const tabMemory = stored(
+  'sessionStorage',
+  'segwatch.chat.v1',
+  v.object({
+    generated: v.string(),
+    confirmed: v.array(v.string()),
+    rooms: v.array(v.string()),
+    room: v.string(),
+    readAt: v.number(),
+  }),
+);
+const remembered = tabMemory.read();
+let memory = remembered ?? {
+  generated: generateName(Math.random),
+  confirmed: [],
+  rooms: [DEFAULT_ROOM],
+  room: DEFAULT_ROOM,
+  readAt: 0,
+};
+let isOpen = remembered !== undefined;
+let readIds = new Set<string>();
+
+export const useChat = create<ChatState>(() => ({ rooms: memory.rooms, unread: 0 }));
+
+export function followChat(): void {
+  useLocation.subscribe(takeSeat);
+  useConnection.subscribe(({ broker }, before) => {
+    if (broker === before.broker) return;
+    void worker.setChatSeat(undefined);
+    useChat.setState({ seat: undefined });
+    takeSeat();
+  });
+  useLive.subscribe((now, before) => now.chatLines !== before.chatLines && countUnread());
+  document.addEventListener('visibilitychange', countUnread);
+  addEventListener('beforeunload', (event) => {
+    if (useLive.getState().chatLines.some(({ status }) => status === 'sending')) event.preventDefault();
+  });
+}
+
+/** The user has agreed that this name's queue may be read. */
+export function joinAs(name: string): void {
+  remember({ confirmed: [...memory.confirmed, brokerKey(name)] });
+  navigate({ name: name === memory.generated ? undefined : name }, 'replace');
+  takeSeat();
+}
+
+function takeSeat(): void {
+  const location = useLocation.getState();
+  isOpen ||= location.view === 'chat';
+  if (!isOpen || !useConnection.getState().broker) return;
+
+  const typedName = attempt(() => parseChatName(location.name ?? memory.generated));
+  const typedRoom = attempt(() =>
+    parseChatName((location.view === 'chat' ? location.item : undefined) ?? memory.room),
+  );
+  const name = typedName.value ?? memory.generated;
+  const room = typedRoom.value ?? memory.room;
+  const isConfirmed = memory.confirmed.includes(brokerKey(name));
+  const seat: ChatSeat = {
+    name,
+    room,
+    trust: name === memory.generated ? 'generated' : isConfirmed ? 'confirmed' : 'unconfirmed',
+  };
+  remember({ room, rooms: [...new Set([DEFAULT_ROOM, ...memory.rooms.slice(-LISTED_ROOMS), room])] });
+
+  if (JSON.stringify(seat) !== JSON.stringify(useChat.getState().seat)) void worker.setChatSeat(seat);
+  useChat.setState({ seat, rooms: memory.rooms, refusal: typedName.error ?? typedRoom.error });
+  countUnread();
+}
+
+function countUnread(): void {
+  const lines = useLive.getState().chatLines;
+  if (useLocation.getState().view === 'chat' && !document.hidden) {
+    readIds = new Set(lines.map(({ id }) => id));
+    remember({ readAt: Date.now() });
+  }
+  // After a reload the ids are gone, and the time of the last look stands in for them.
+  const isUnread = ({ id, at = Infinity, status }: (typeof lines)[number]): boolean =>
+    !status && !readIds.has(id) && at > (remembered?.readAt ?? 0);
+  useChat.setState({ unread: lines.filter(isUnread).length });
+}
+
+function remember(change: Partial<typeof memory>): void {
+  memory = { ...memory, ...change };
+  tabMemory.write(memory);
+}

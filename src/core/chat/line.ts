@@ -1,0 +1,101 @@
+import * as v from 'valibot';
+import { decodeText, encodeText, type Bytes } from '../bytes.ts';
+import { countSchema } from '../tracking/record.ts';
+import { percentDecode, percentEncode, type Headers } from '../wire/headers.ts';
+import { readJson } from '../wire/json.ts';
+
+// A chat line is plain UTF-8 text. All else is in optional headers, which docs/chat.md lists.
+
+export const CHAT_HEADER = {
+  id: 'chat-id',
+  from: 'chat-from',
+  to: 'chat-to',
+  at: 'chat-at',
+  file: 'chat-file',
+  /** On a message of its own: the id of a direct line that has reached its recipient's page. */
+  delivered: 'chat-delivered',
+} as const;
+
+/** Longer text travels as an attachment. */
+export const LONGEST_LINE_BYTES = 16_000;
+export const LARGEST_ATTACHMENT_BYTES = 200_000_000;
+
+const attachmentSchema = v.object({
+  name: v.pipe(v.string(), v.maxLength(1_000)),
+  size: countSchema,
+  /** Its segments lie after this offset in the files stream, under the line's id. */
+  offset: countSchema,
+  /** It is the whole of a long message, of which the line has only the start. */
+  isText: v.optional(v.boolean()),
+});
+
+export type Attachment = v.InferOutput<typeof attachmentSchema>;
+
+export interface Line {
+  id: string;
+  text: string;
+  from?: string;
+  /** Set on direct lines. */
+  to?: string;
+  at?: number;
+  file?: Attachment;
+  /** What was wrong with the message that this came from. */
+  note?: string;
+}
+
+export function encodeLine({ id, text, from, to, at, file }: Line): { body: Bytes; headers: Headers } {
+  const values = [
+    [CHAT_HEADER.id, id],
+    [CHAT_HEADER.from, from],
+    [CHAT_HEADER.to, to],
+    [CHAT_HEADER.at, at?.toString()],
+    [CHAT_HEADER.file, file && JSON.stringify(file)],
+  ] as const;
+  const headers = Object.fromEntries(
+    values.flatMap(([name, value]) => (value ? [[name, percentEncode(value)]] : [])),
+  );
+  return { body: encodeText(text), headers: { ...headers, 'content-type': 'text/plain; charset=utf-8' } };
+}
+
+/** Any message gives a line. */
+export function decodeLine(body: Bytes, headers: Headers, fallbackId: string): Line {
+  const read = (name: string): string | undefined => percentDecode(headers[name] ?? '') || undefined;
+  const at = Number(read(CHAT_HEADER.at));
+  const fileText = read(CHAT_HEADER.file);
+  const file = fileText === undefined ? undefined : readJson(attachmentSchema, fileText);
+  const notes = [
+    !isUtf8(body) && 'This message is not valid UTF-8 text, so parts of it cannot be shown.',
+    body.length === 0 && !file && 'This message is empty.',
+    fileText !== undefined && !file && 'This message names an attachment in a way that cannot be read.',
+  ];
+  return {
+    id: read(CHAT_HEADER.id)?.slice(0, 200) ?? fallbackId,
+    text: decodeText(body),
+    from: read(CHAT_HEADER.from)?.slice(0, 200),
+    to: read(CHAT_HEADER.to)?.slice(0, 200),
+    at: at > 0 && at < 8.64e15 ? at : undefined,
+    file,
+    note: notes.filter(Boolean).join(' ') || undefined,
+  };
+}
+
+/** Interleaves two logs by time, and keeps the order within each, whatever senders' clocks say. */
+export function mergeLogs<T extends { at?: number }>(first: readonly T[], second: readonly T[]): T[] {
+  const merged: T[] = [];
+  let taken = 0;
+  for (const line of first) {
+    for (let other = second[taken]; other && (other.at ?? 0) < (line.at ?? 0); other = second[++taken])
+      merged.push(other);
+    merged.push(line);
+  }
+  return [...merged, ...second.slice(taken)];
+}
+
+function isUtf8(bytes: Bytes): boolean {
+  try {
+    new TextDecoder('utf-8', { fatal: true }).decode(bytes);
+    return true;
+  } catch {
+    return false;
+  }
+}

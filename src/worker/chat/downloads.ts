@@ -1,0 +1,134 @@
+import { FILES_STREAM } from '../../core/chat/names.ts';
+import { invalid } from '../../core/errors.ts';
+import { DEFAULT_SETTINGS } from '../../core/limits.ts';
+import type { Transfer } from '../../core/tracking/transfer.ts';
+import { formatSource, type Source } from '../../core/wire/address.ts';
+import { HEADER } from '../../core/wire/headers.ts';
+import { watchIntake, type Intake } from '../../engine/receive/intake.ts';
+import { Receiver } from '../../engine/receive/receiver.ts';
+import { SourceReader } from '../../engine/receive/source-reader.ts';
+import type { PayloadStore } from '../../engine/store/payload-store.ts';
+import { browserPlatform as platform } from '../platform.ts';
+import { rowOf } from '../rows.ts';
+import type { StompDial } from '../stomp/dial.ts';
+import { toBlob } from '../storage/blobs.ts';
+import type { AttachmentProgress } from './protocol.ts';
+
+const SOURCE: Source = { kind: 'stream', name: FILES_STREAM, from: 'next' };
+const AT_ONCE = 4;
+const GIVE_UP_MS = 20_000;
+
+interface Download {
+  offset: number;
+  reader?: SourceReader;
+  activeAt: number;
+  problem?: string;
+}
+
+/** Reads attachments out of the files stream, with the engine that reads any other transfer. */
+export class Downloads {
+  readonly #receiver = new Receiver(platform, { ...DEFAULT_SETTINGS, finishedTransfers: 200 });
+  readonly #downloads = new Map<string, Download>();
+  readonly #store: PayloadStore;
+  readonly #dial: StompDial;
+  readonly #onChange: () => void;
+
+  constructor(store: PayloadStore, dial: StompDial, onChange: () => void) {
+    this.#store = store;
+    this.#dial = dial;
+    this.#onChange = onChange;
+    this.#receiver.listen({
+      changed: onChange,
+      removed: ({ identity }) => void this.#downloads.delete(identity.key),
+      ticked: (now) => this.#review(now),
+    });
+  }
+
+  progress(): Record<string, AttachmentProgress> {
+    return Object.fromEntries(
+      [...this.#downloads].map(([id, { problem }]) => {
+        const transfer = this.#receiver.tracker.get(id);
+        const { state = 'waiting' as const, received = 0, total = 1, bar } = transfer ? rowOf(transfer) : {};
+        const why = transfer?.facts.payloadDropped ? 'It was let go to make room.' : problem;
+        return [id, { state: why ? 'unavailable' : state, received, total, bar, problem: why }];
+      }),
+    );
+  }
+
+  has(id: string): boolean {
+    return this.#downloads.has(id);
+  }
+
+  /** Begins afresh if it was tried before. */
+  fetch(id: string, offset: number): void {
+    const earlier = this.#receiver.tracker.get(id);
+    void this.#downloads.get(id)?.reader?.stop();
+    if (earlier) this.#receiver.tracker.remove(earlier);
+    this.#downloads.set(id, { offset, activeAt: 0 });
+    this.#review(platform.now());
+    this.#onChange();
+  }
+
+  async blob(id: string): Promise<Blob> {
+    const transfer = this.#receiver.tracker.get(id);
+    const pieces = transfer && (await this.#receiver.pieces(transfer));
+    if (!pieces) throw invalid('That attachment is not here. Fetch it again.');
+    return toBlob(pieces);
+  }
+
+  notePayloadDropped(transfer: Transfer): void {
+    this.#receiver.tracker.notePayloadDropped(transfer);
+  }
+
+  stop(): void {
+    for (const { reader } of this.#downloads.values()) void reader?.stop();
+    for (const transfer of this.#receiver.tracker.all()) this.#receiver.tracker.remove(transfer);
+    this.#receiver.stop();
+  }
+
+  #review(now: number): void {
+    let running = [...this.#downloads.values()].filter(({ reader }) => reader).length;
+    for (const [id, download] of [...this.#downloads].reverse()) {
+      const transfer = this.#receiver.tracker.get(id);
+      const { reader } = download;
+      if (!reader) {
+        if (download.problem || transfer?.hasVerdict || running++ >= AT_ONCE) continue;
+        download.reader = this.#read(id, download);
+        download.activeAt = now;
+        continue;
+      }
+      if (reader.status.state === 'failed') download.problem = reader.status.problem?.message;
+      else if (reader.status.state !== 'connected' || transfer?.isWhole) download.activeAt = now;
+      else if (now - download.activeAt > GIVE_UP_MS) {
+        download.problem =
+          'It is not all on the broker: its sender left early, or newer attachments have pushed it out.';
+      }
+      if (!download.problem && !transfer?.hasVerdict) continue;
+      void reader.stop();
+      download.reader = undefined;
+      this.#onChange();
+    }
+  }
+
+  #read(id: string, download: Download): SourceReader {
+    const receiver = this.#receiver;
+    const watch = watchIntake(formatSource(SOURCE), receiver, this.#store);
+    const intake: Intake = {
+      ...watch,
+      take(delivery, link) {
+        if (delivery.headers[HEADER.id] !== id) return true;
+        download.activeAt = platform.now();
+        return watch.take(delivery, link);
+      },
+    };
+    const { offset } = download;
+    return new SourceReader(SOURCE, {
+      dial: this.#dial,
+      platform,
+      receiver,
+      intake,
+      offset,
+      onChange: () => {},
+    });
+  }
+}

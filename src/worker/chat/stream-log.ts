@@ -1,0 +1,94 @@
+import { CHAT_HEADER, decodeLine, type Line } from '../../core/chat/line.ts';
+import { SegwatchError, toProblem, type Problem } from '../../core/errors.ts';
+import { formatBytes } from '../../core/text/format.ts';
+import type { Delivery } from '../../engine/link.ts';
+import { isPassing, Reconnector } from '../../engine/reconnector.ts';
+import { browserPlatform } from '../platform.ts';
+import type { StompDial } from '../stomp/dial.ts';
+import type { StompLink } from '../stomp/stomp-link.ts';
+import { chatRefused, chatStream } from './queues.ts';
+
+const HISTORY_MESSAGES = 200;
+const KEPT_LINES = 500;
+const SHOWN_CHARACTERS = 20_000;
+
+/** The recent lines of one chat stream, in the broker's order, each once. */
+export class StreamLog {
+  /** By id, oldest first. */
+  readonly lines = new Map<string, Line>();
+  /** Ids of direct lines that their recipient's page has taken. */
+  readonly delivered = new Set<string>();
+  isConnected = false;
+  problem: Problem | undefined;
+
+  readonly #name: string;
+  readonly #onChange: () => void;
+  readonly #reconnector: Reconnector<StompLink>;
+  #nextOffset: number | undefined;
+  #lastAt: number | undefined;
+
+  constructor(name: string, dial: StompDial, onChange: () => void) {
+    this.#name = name;
+    this.#onChange = onChange;
+    let hasConnected = false;
+    this.#reconnector = new Reconnector(dial, browserPlatform, {
+      opened: async (link) => {
+        await this.#subscribe(link);
+        hasConnected = true;
+        this.#report(true, undefined);
+      },
+      lost: (error) => {
+        if (error.code === 'cancelled') return true;
+        this.#report(false, toProblem(error));
+        return isPassing(error) || (hasConnected && error.code === 'refused');
+      },
+    });
+  }
+
+  stop(): void {
+    this.#reconnector.stop();
+  }
+
+  /** A stream cannot be read "from 200 before the end", so the first delivery from `last` finds the end. */
+  #subscribe(link: StompLink): Promise<void> {
+    const { destination, headers } = chatStream(this.#name);
+    const start = this.#nextOffset === undefined ? 'last' : `offset=${this.#nextOffset}`;
+    const onDelivery = (delivery: Delivery): void => {
+      const offset = delivery.offset ?? 0;
+      if (this.#nextOffset === undefined && offset > 0) {
+        this.#nextOffset = Math.max(offset - HISTORY_MESSAGES, 0);
+        return link.close(new SegwatchError('cancelled', 'Going back for the history.'));
+      }
+      this.#nextOffset = offset + 1;
+      link.ack([delivery]);
+      this.#take(delivery);
+    };
+    const subscription = { destination, headers: { ...headers, 'x-stream-offset': start } };
+    return link.subscribeTo(subscription, { onDelivery }, chatRefused(this.#name));
+  }
+
+  #take({ body, headers, offset }: Delivery): void {
+    const deliveredId = headers[CHAT_HEADER.delivered];
+    if (deliveredId) this.delivered.add(deliveredId);
+    else {
+      const line = decodeLine(body, headers, `${this.#name}@${offset}`);
+      if (line.text.length > SHOWN_CHARACTERS) {
+        line.text = line.text.slice(0, SHOWN_CHARACTERS);
+        line.note = `Only the start of this ${formatBytes(body.length)} message is shown. It is whole in the stream ${this.#name}.`;
+      }
+      this.#lastAt = line.at ??= this.#lastAt;
+      if (!this.lines.has(line.id)) this.lines.set(line.id, line);
+    }
+    for (const ids of [this.lines, this.delivered]) {
+      const [oldest] = ids.keys();
+      if (oldest && ids.size > KEPT_LINES) ids.delete(oldest);
+    }
+    this.#onChange();
+  }
+
+  #report(isConnected: boolean, problem: Problem | undefined): void {
+    this.isConnected = isConnected;
+    this.problem = problem;
+    this.#onChange();
+  }
+}
