@@ -1,0 +1,74 @@
+import { randomBytes } from 'node:crypto';
+import { pick, segmentsOf } from '../src/host/testing/partner.ts';
+import type { Dashboard } from './support/dashboard.ts';
+import { expect, test } from './support/fixtures.ts';
+
+async function openCapture(dashboard: Dashboard, buffer: Buffer) {
+  const [chooser] = await Promise.all([
+    dashboard.page.waitForEvent('filechooser'),
+    dashboard.menu('More', 'Open a capture'),
+  ]);
+  await chooser.setFiles({ name: 'saved.segwatch', mimeType: 'application/octet-stream', buffer });
+}
+
+test('a capture opens with no broker, gives the same verdicts, and replays its faults', async ({
+  dashboard,
+  partner,
+  stranger,
+  serve,
+}) => {
+  const payload = randomBytes(55);
+  const labels = { 'transfer-id': 'first', 'transfer-feedback': 'segwatch.feedback.old' };
+  await dashboard.open();
+  await partner.publish(pick(segmentsOf(payload, 10, labels), [0, 2, 1, 1, 3, 4, 5]));
+  await partner.publish(pick(segmentsOf(randomBytes(45), 10), [0, 1, 4]));
+  await dashboard.expectNewest({ state: 'stalled' });
+  const verdicts = await dashboard.listed();
+  await dashboard.menu('List actions', 'Save the list as a capture');
+  const { bytes } = await dashboard.saved(() => dashboard.button('Save').click());
+
+  const offline = await stranger(await serve(null));
+  await offline.goto();
+  await openCapture(offline, bytes);
+  await expect.poll(() => offline.listed()).toEqual(verdicts);
+  expect((await offline.download(offline.rows.last())).bytes).toEqual(payload);
+  await openCapture(offline, bytes.subarray(0, -5));
+  await expect(offline.page.getByRole('alert')).toContainText('cut off');
+  await expect(offline.rows).toHaveCount(4);
+  await openCapture(offline, Buffer.from('id,name\n1,a\n'));
+  await expect(offline.page.getByRole('alert')).toContainText('not a Segwatch capture');
+
+  const replayed = await partner.tap();
+  await dashboard.menu('List actions', 'Clear the list');
+  await openCapture(dashboard, bytes);
+  await dashboard.menu('List actions', 'Replay the list');
+  await dashboard.dialog.getByRole('button', { name: 'Replay' }).click();
+  await expect.poll(() => replayed.map(({ content }) => content[0])).toEqual([0, 2, 1, 1, 3, 4, 5, 0, 1, 4]);
+  expect(JSON.stringify(replayed[0]!.properties.headers)).not.toMatch(/first|feedback/);
+  await expect
+    .poll(async () => (await dashboard.listed()).slice(0, 2))
+    .toMatchObject([{ missing: '2-3' }, { state: 'verified' }]);
+});
+
+test('exports hold the verdicts, and no cell is a formula', async ({ dashboard, partner, context, page }) => {
+  await context.grantPermissions(['clipboard-read', 'clipboard-write']);
+  await dashboard.open();
+  await partner.publish(pick(segmentsOf(randomBytes(45), 10, { 'transfer-name': '=1+1' }), [0, 1, 4]));
+  await dashboard.expectNewest({ missing: '2-3' });
+
+  const csv = await dashboard.saved(() => dashboard.menu('List actions', 'Export as CSV'));
+  expect(csv.bytes.toString()).toContain(`"'=1+1"`);
+  const json = await dashboard.saved(() => dashboard.menu('List actions', 'Export as JSON'));
+  expect(JSON.parse(json.bytes.toString())).toMatchObject([
+    { name: '=1+1', missing: '2-3', findings: [{ code: 'missing' }] },
+  ]);
+  await dashboard.button('Copy as text').click();
+  await expect
+    .poll(() => page.evaluate(() => navigator.clipboard.readText()))
+    .toContain('- Segments 2–3 never arrived.');
+
+  await dashboard.menu('Transfer actions', 'Save as a capture');
+  await dashboard.fill({ 'Include payloads': false });
+  await openCapture(dashboard, (await dashboard.saved(() => dashboard.button('Save').click())).bytes);
+  await dashboard.expectNewest({ missing: '2-3', flags: 'payload-dropped' });
+});
