@@ -2,7 +2,7 @@ import { defineConfig } from '@playwright/test';
 import { findChromium } from './scripts/setup/chromium.js';
 
 export default defineConfig({
-  globalSetup: './e2e/support/global-setup.ts',
+  globalSetup: './src/host/testing/shared-broker.ts',
   forbidOnly: Boolean(process.env.CI),
   // A test that passes only at the second try has found something.
   retries: 0,

@@ -9,7 +9,7 @@ export default defineConfig(({ isSsrBuild }) =>
         build: {
           outDir: 'dist/node',
           target: 'node20',
-          rolldownOptions: { input: { segwatch: 'src/cli/main.ts' } },
+          rolldownOptions: { input: { segwatch: 'src/cli/main.ts', index: 'src/node/index.ts' } },
         },
       }
     : {

@@ -13,8 +13,22 @@ export default defineConfig({
           testTimeout: 60_000,
         },
       },
-      { test: { name: 'broker', include: ['src/**/*.broker.test.ts'], ...withBroker } },
-      { test: { name: 'slow', include: ['{src,scripts}/**/*.slow.test.{ts,js}'], ...withBroker } },
+      {
+        test: {
+          name: 'broker',
+          include: ['src/**/*.broker.test.ts'],
+          globalSetup: 'src/host/testing/shared-broker.ts',
+          ...withBroker,
+        },
+      },
+      {
+        test: {
+          name: 'slow',
+          include: ['{src,scripts}/**/*.slow.test.{ts,js}'],
+          globalSetup: 'src/host/testing/shared-broker.ts',
+          ...withBroker,
+        },
+      },
     ],
     coverage: {
       include: ['src/core/**/*.ts', 'src/engine/**/*.ts'],

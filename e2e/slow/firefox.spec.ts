@@ -19,7 +19,13 @@ test('the main flows in Firefox, over WebDriver BiDi', async ({
     args: [],
   });
   try {
-    const page = await browser.newPage();
+    // This Firefox lacks the BiDi command with which Playwright would set its defaults for these.
+    const page = await browser.newPage({
+      colorScheme: null,
+      reducedMotion: null,
+      forcedColors: null,
+      contrast: null,
+    });
     guard(page.context());
     const dashboard = new Dashboard(page, await serve(broker));
 

@@ -2,6 +2,7 @@ import { test as base, expect, type BrowserContext } from '@playwright/test';
 import type { BrokerAccess } from '../../src/host/rabbitmq/node-spec.ts';
 import { startPageServer } from '../../src/host/testing/page-server.ts';
 import { Partner } from '../../src/host/testing/partner.ts';
+import { sharedBroker } from '../../src/host/testing/shared-broker.ts';
 import { startTcpProxy, type TcpProxy } from '../../src/host/testing/tcp-proxy.ts';
 import { createTestVhost, type TestVhost } from '../../src/host/testing/vhost.ts';
 import { Dashboard } from './dashboard.ts';
@@ -25,7 +26,7 @@ const EXPECTED_ERRORS = /WebSocket connection to/;
 
 export const test = base.extend<Fixtures>({
   broker: async ({}, use) => {
-    const vhost = await createTestVhost(JSON.parse(process.env.SEGWATCH_E2E_BROKER!));
+    const vhost = await createTestVhost(sharedBroker());
     await use(vhost);
     await vhost.dispose();
   },

@@ -6,7 +6,7 @@ import { ROOT, runTool, SetupError } from './run.js';
 
 export const BUILT_COMMAND = join(ROOT, 'dist', 'node', 'segwatch.js');
 
-/** Builds the page and the command, unless nothing has changed since the last build. */
+/** Builds the page, the command and the library, unless nothing has changed since the last build. */
 export function ensureBuild({ force = false } = {}) {
   return exclusively(async () => {
     const sources = fingerprint(SOURCES);
@@ -20,6 +20,9 @@ export function ensureBuild({ force = false } = {}) {
       if (!(await runTool('vite', ['vite', 'build', '--logLevel', 'warn', ...target], options))) {
         throw new SetupError('The build failed.');
       }
+    }
+    if (!(await runTool('typescript', ['tsc', '-p', 'tsconfig/library.json'], options))) {
+      throw new SetupError("The library's type declarations could not be made.");
     }
     mkdirSync(dirname(STAMP_FILE), { recursive: true });
     writeFileSync(STAMP_FILE, stamp());

@@ -43,7 +43,7 @@ export async function ensureDebianProgram(program) {
   if (found) return found;
   if (findProgram('apt-get')) {
     const mayInstall = process.getuid?.() === 0 && !program.isService;
-    await (mayInstall ? install(program) : unpack(program));
+    await (mayInstall ? installDebianPackages(program.packages) : unpack(program));
   }
   const fetched = findDebianProgram(program);
   if (fetched) return fetched;
@@ -67,8 +67,8 @@ export function findDebianProgram(program) {
 const APT_OPTIONS = { toStderr: true, env: { DEBIAN_FRONTEND: 'noninteractive' } };
 const INSTALL = ['install', '-qq', '--no-install-recommends'];
 
-/** @param {DebianProgram} program */
-async function install({ packages }) {
+/** @param {string[]} packages */
+export async function installDebianPackages(packages) {
   console.error(`Installing ${packages.join(', ')} with apt-get.`);
   await run('apt-get', ['update', '-qq'], APT_OPTIONS);
   await run('apt-get', ['-o', 'DPkg::Lock::Timeout=300', ...INSTALL, ...packages], APT_OPTIONS);
@@ -76,8 +76,17 @@ async function install({ packages }) {
 
 /** @param {DebianProgram} program */
 async function unpack(program) {
-  const dir = cacheDirOf(program);
-  console.error(`Unpacking ${program.packages.join(', ')} into ${dir}. This happens once.`);
+  if (!(await unpackDebianPackages(program.packages, cacheDirOf(program)))) return;
+  await writeFile(wrapperOf(program), wrapperScript(program), { mode: 0o755 });
+  if (!starts(wrapperOf(program), program.versionFlag)) await rm(wrapperOf(program));
+}
+
+/**
+ * @param {string[]} packages
+ * @param {string} dir
+ */
+export async function unpackDebianPackages(packages, dir) {
+  console.error(`Unpacking ${packages.join(', ')} into ${dir}. This happens once.`);
   await rm(dir, { recursive: true, force: true });
   const apt = join(dir, 'apt');
   const archives = join(apt, 'archives');
@@ -86,16 +95,15 @@ async function unpack(program) {
 
   // Lists and a cache of its own need no root. apt adds just those dependencies that the system lacks.
   const own = ['-o', `Dir::State::Lists=${apt}/lists`, '-o', `Dir::Cache=${apt}`, '-o', 'Debug::NoLocking=1'];
-  const download = [...own, ...INSTALL, '--download-only', '--reinstall', ...program.packages];
+  const download = [...own, ...INSTALL, '--download-only', '--reinstall', ...packages];
   await run('apt-get', [...own, 'update', '-qq'], APT_OPTIONS);
-  if (!(await run('apt-get', download, APT_OPTIONS))) return;
+  if (!(await run('apt-get', download, APT_OPTIONS))) return false;
   for (const name of await readdir(archives)) {
-    if (name.endsWith('.deb') && !(await run('dpkg-deb', ['--extract', join(archives, name), dir]))) return;
+    if (name.endsWith('.deb') && !(await run('dpkg-deb', ['--extract', join(archives, name), dir])))
+      return false;
   }
   await rm(apt, { recursive: true });
-
-  await writeFile(wrapperOf(program), wrapperScript(program), { mode: 0o755 });
-  if (!starts(wrapperOf(program), program.versionFlag)) await rm(wrapperOf(program));
+  return true;
 }
 
 /** @param {DebianProgram} program */
@@ -117,7 +125,12 @@ function wrapperOf(program) {
 
 /** @param {DebianProgram} program */
 function cacheDirOf({ names }) {
+  return toolCacheDir(`debian-${names[0]}`);
+}
+
+/** @param {string} name */
+export function toolCacheDir(name) {
   const { SEGWATCH_CACHE_DIR, XDG_CACHE_HOME } = process.env;
   const cache = SEGWATCH_CACHE_DIR || join(XDG_CACHE_HOME || join(homedir(), '.cache'), 'segwatch');
-  return resolve(cache, `debian-${names[0]}`);
+  return resolve(cache, name);
 }

@@ -9,7 +9,8 @@ export async function ensurePackages() {
   await exclusively(async () => {
     if (satisfiesLockfile(ROOT)) return;
     console.error('Installing packages with npm ci.');
-    const args = ['ci', '--include=dev', '--no-audit', '--no-fund'];
+    // No package needs its scripts, and our own `prepare` would wait for the lock that we hold.
+    const args = ['ci', '--include=dev', '--no-audit', '--no-fund', '--ignore-scripts'];
     const npm = process.env.npm_execpath;
     const succeeded = npm?.endsWith('npm-cli.js')
       ? await run(process.execPath, [npm, ...args], { toStderr: true })

@@ -1,12 +1,20 @@
 #!/usr/bin/env node
 import { Command } from 'commander';
 import manifest from '../../package.json' with { type: 'json' };
+import { withoutPasswords } from './broker-command.ts';
+import { receiveCommand } from './receive.ts';
+import { sendCommand } from './send.ts';
 import { serveCommand } from './serve.ts';
 import { startCommand } from './start.ts';
+import { watchCommand } from './watch.ts';
 
 await new Command('segwatch')
   .description(manifest.description)
   .version(manifest.version)
   .addCommand(startCommand())
   .addCommand(serveCommand())
+  .addCommand(sendCommand())
+  .addCommand(receiveCommand())
+  .addCommand(watchCommand())
+  .configureOutput({ outputError: (text, write) => write(withoutPasswords(text)) })
   .parseAsync();

@@ -58,7 +58,13 @@ export interface MessageOptions {
 
 export interface OutgoingMessage extends MessageOptions {
   body: Bytes;
+  /** It is no error if no queue takes it, even where the protocol could tell. */
+  mayGoUnheard?: boolean;
 }
 
 /** Begins the name of every private queue of ours. A watch-only user is granted `^stomp-subscription-`. */
 export const PRIVATE_QUEUE_PREFIX = 'stomp-subscription-segwatch-';
+
+/** The firehose traces each delivery here, under this prefix and the queue's name. */
+export const TRACE_EXCHANGE = 'amq.rabbitmq.trace';
+export const DELIVER_PREFIX = 'deliver.';

@@ -11,6 +11,11 @@ export function subscriptionRefused(source: Source, reason?: string): SegwatchEr
 }
 
 export function publishRefused(target: Target, login: string, reason?: string): SegwatchError {
+  if (reason)
+    return new SegwatchError(
+      'refused',
+      `The broker refused to take messages for ${formatTarget(target)}${quote(reason)}. Check the target, and that this user may write to it.`,
+    );
   const user = `the user “${login || 'guest'}”`;
   const advice =
     target.kind === 'exchange'
@@ -18,7 +23,7 @@ export function publishRefused(target: Target, login: string, reason?: string): 
       : `Likely ${user} has no write permission on the default exchange, amq.default, as with a watch-only login`;
   return new SegwatchError(
     'refused',
-    `The broker refused to take messages for ${formatTarget(target)}${quote(reason)}. ${advice}. ` +
+    `The broker refused to take messages for ${formatTarget(target)}. ${advice}. ` +
       'A message over the broker’s max_message_size is refused alike.',
   );
 }

@@ -57,6 +57,11 @@ export async function openDataFolder(path: string): Promise<DataFolder> {
   }
 }
 
+/** Reads a folder's state without taking its lock. */
+export function peekState(dir: string): Promise<FolderState | undefined> {
+  return readState(join(dir, STATE_FILE));
+}
+
 const STATE_FILE = 'segwatch.json';
 const LOCK_FILE = 'segwatch.lock';
 const STOPPING_FILE = 'stopping';

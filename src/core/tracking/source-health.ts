@@ -26,6 +26,10 @@ export class SourceHealth {
     return this.outage !== undefined && this.outage.to === undefined;
   }
 
+  get isSubscribed(): boolean {
+    return this.watchedSince > -Infinity && !this.isDown;
+  }
+
   /** Silence before this time says nothing about a sender. */
   get listeningSince(): number {
     return Math.max(this.subscribedAt, this.#backlog.to);
@@ -50,7 +54,7 @@ export class SourceHealth {
 
   /** Returns the outage if it is a new one. */
   noteDown(now: number): Outage | undefined {
-    if (this.isDown || this.watchedSince === -Infinity) return undefined;
+    if (!this.isSubscribed) return undefined;
     return (this.outage = { cause: 'disconnected', from: now });
   }
 

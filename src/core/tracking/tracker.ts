@@ -154,7 +154,9 @@ export class Tracker {
         facts.state = 'stalled';
         this.#report(transfer, 'receiving');
       }
-      if (facts.state === 'stalled' && quietMs >= stallMs + expiryMs && !health?.isDown) {
+      // The rest of a consumed transfer may be waiting in its queue for as long as we are away.
+      const mayExpire = transfer.origin === 'consumed' ? health?.isSubscribed : !health?.isDown;
+      if (facts.state === 'stalled' && quietMs >= stallMs + expiryMs && mayExpire) {
         this.#expire(transfer, 'time');
       }
     }

@@ -29,7 +29,7 @@ export class AutoRepair {
   tick(now: number): void {
     const health = this.#tracker.health(this.#source);
     // Until we have caught up, what seems missing may be waiting in the queue.
-    if (health.isDown || health.watchedSince === -Infinity || now - health.listeningSince < 1_000) return;
+    if (!health.isSubscribed || now - health.listeningSince < 1_000) return;
     for (const transfer of this.#tracker.open) {
       if (transfer.identity.source !== this.#source || !transfer.labels.feedbackKey) continue;
       const { ledger } = transfer;

@@ -24,7 +24,8 @@ export interface ConsumerContext {
   platform: Platform;
   receiver: Receiver;
   store: PartStore;
-  feedback: FeedbackSender;
+  /** Absent for a source of copies, whose senders must hear nothing from us. */
+  feedback: FeedbackSender | undefined;
   /** Set where the owner tells senders the outcome itself, after it has dealt with the payload. */
   ownerReports?: boolean;
 }
@@ -49,10 +50,10 @@ export class Consumer implements Intake {
     this.#context = context;
     this.individualAcks = options.strictOrder || options.rejectOthers;
     this.#strictOrder = options.strictOrder ? new StrictOrder(receiver.tracker, platform) : undefined;
-    const repair = new AutoRepair(source, receiver.tracker, feedback);
+    const repair = feedback && new AutoRepair(source, receiver.tracker, feedback);
     this.#stopListening = receiver.listen({
       ticked: (now) => {
-        repair.tick(now);
+        repair?.tick(now);
         for (const [id, at] of this.#answered) if (now - at >= REPEAT_MS) this.#answered.delete(id);
       },
       stateChanged: (transfer) => {
@@ -113,12 +114,12 @@ export class Consumer implements Intake {
     const id = headers[HEADER.id];
     if (!id || !this.#context.store.finishedIds.has(id)) return false;
     const { feedbackKey } = readLabels(headers);
-    if (feedbackKey && this.#mayAnswer(id)) this.#context.feedback.send(feedbackKey, { id, done: true });
+    if (feedbackKey && this.#mayAnswer(id)) this.#context.feedback?.send(feedbackKey, { id, done: true });
     return true;
   }
 
   #report(transfer: Transfer): void {
-    if (transfer.hasVerdict && !this.#context.ownerReports) this.#context.feedback.reportVerdict(transfer);
+    if (transfer.hasVerdict && !this.#context.ownerReports) this.#context.feedback?.reportVerdict(transfer);
   }
 
   #mayAnswer(id: string | undefined): boolean {

@@ -6,6 +6,7 @@ import { encodeFeedback, FEEDBACK_EXCHANGE, type Feedback } from '../../core/wir
 import type { Dial } from '../link.ts';
 import type { Platform } from '../platform.ts';
 import { Publisher } from '../send/publisher.ts';
+import { Signal } from '../signal.ts';
 
 const PATIENCE_MS = 60_000;
 
@@ -14,16 +15,14 @@ export class FeedbackSender {
   readonly #dial: Dial;
   readonly #platform: Platform;
   readonly #onProblem: (problem: Problem | undefined) => void;
+  readonly #progress: Signal;
   #publisher: Publisher | undefined;
 
   constructor(dial: Dial, platform: Platform, onProblem: (problem: Problem | undefined) => void) {
     this.#dial = dial;
     this.#platform = platform;
     this.#onProblem = onProblem;
-  }
-
-  get isIdle(): boolean {
-    return this.#publisher?.isIdle ?? true;
+    this.#progress = new Signal(platform);
   }
 
   /** Asks for exactly what is missing. Returns whether there was anything to ask, and anyone. */
@@ -48,9 +47,18 @@ export class FeedbackSender {
     this.#publisher ??= this.#open();
     this.#publisher.publish(
       { kind: 'exchange', exchange: FEEDBACK_EXCHANGE, key },
-      { body: encodeFeedback(feedback), headers: { 'content-type': 'application/json' } },
+      { body: encodeFeedback(feedback), headers: { 'content-type': 'application/json' }, mayGoUnheard: true },
       () => this.#onProblem(undefined),
     );
+  }
+
+  /** Closes once the broker has all that was said, or the time is up. */
+  async drain(timeoutMs: number): Promise<void> {
+    const deadline = this.#platform.now() + timeoutMs;
+    while (this.#publisher?.isIdle === false && this.#platform.now() < deadline) {
+      await this.#progress.wait(deadline - this.#platform.now());
+    }
+    this.close();
   }
 
   close(): void {
@@ -63,6 +71,7 @@ export class FeedbackSender {
       resends: true,
       patienceMs: PATIENCE_MS,
       onChange: () => {
+        this.#progress.notify();
         if (!publisher.failure || this.#publisher !== publisher) return;
         this.#publisher = undefined;
         this.#onProblem(toProblem(publisher.failure));

@@ -28,9 +28,13 @@ export class FinishedIds {
     this.#ids = new Set(lines.flatMap((line) => readJson(v.string(), line) ?? []));
   }
 
-  /** One call at a time. */
-  async add(id: string): Promise<void> {
+  /** It counts at once. The returned function writes it down; run one at a time. */
+  add(id: string): () => Promise<void> {
     this.#ids.add(id);
+    return () => this.#write(id);
+  }
+
+  async #write(id: string): Promise<void> {
     let added = [id];
     if (this.#ids.size >= 2 * LIMITS.rememberedIds) {
       added = [...this.#ids].slice(-LIMITS.rememberedIds);

@@ -116,14 +116,20 @@ export class PartStore implements PayloadStore {
     return this.#transfers.get(transfer)?.name;
   }
 
-  async release(transfer: Transfer): Promise<void> {
+  /** A good transfer's id is remembered, so that its stragglers are answered with `done`. */
+  async release(
+    transfer: Transfer,
+    isGood = transfer.state === 'verified' || transfer.state === 'complete',
+  ): Promise<void> {
     const part = this.#transfers.get(transfer);
     const { id } = transfer.labels;
     if (!part) return;
     this.#transfers.delete(transfer);
-    const isGood = transfer.state === 'verified' || transfer.state === 'complete';
     // Deleting is how room is made, so it goes ahead even if the id cannot be written.
-    if (id && isGood) void this.#tasks.run(() => this.finishedIds.add(id)).catch(() => {});
+    if (id && isGood) {
+      const write = this.finishedIds.add(id);
+      void this.#tasks.run(write).catch(() => {});
+    }
     await this.#remove(part);
   }
 

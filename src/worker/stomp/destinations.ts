@@ -1,7 +1,7 @@
 import { LIMITS } from '../../core/limits.ts';
 import { escapeSlashes, formatTarget, type Source, type Target } from '../../core/wire/address.ts';
 import { percentDecode, type Headers } from '../../core/wire/headers.ts';
-import { PRIVATE_QUEUE_PREFIX } from '../../engine/link.ts';
+import { DELIVER_PREFIX, PRIVATE_QUEUE_PREFIX, TRACE_EXCHANGE } from '../../engine/link.ts';
 import { browserPlatform } from '../platform.ts';
 
 // RabbitMQ's STOMP destinations know one escape, %2F. Anything else is written as it is.
@@ -10,9 +10,6 @@ export interface Subscription {
   destination: string;
   headers: Headers;
 }
-
-const TRACE_EXCHANGE = 'amq.rabbitmq.trace';
-const DELIVER_PREFIX = 'deliver.';
 
 /** The defaults differ between RabbitMQ 3 and 4, so all three are always sent. */
 export const DURABLE: Headers = { durable: 'true', 'auto-delete': 'false', exclusive: 'false' };

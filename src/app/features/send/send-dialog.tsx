@@ -5,11 +5,12 @@ import { SEGMENT_FAULTS } from '../../../core/sending/faults.ts';
 import { formatBytes } from '../../../core/text/format.ts';
 import { parseTarget } from '../../../core/wire/address.ts';
 import { useWatching, whenSettled } from '../../state/watching.ts';
+import { CopyButton } from '../../ui/copy-button.tsx';
 import { Dialog } from '../../ui/dialog.tsx';
 import { Check, Choices, Field } from '../../ui/fields.tsx';
 import { FAULT_NAMES } from './fault-names.ts';
 import { Samples } from './samples.tsx';
-import { blankForm, readForm, type ReadForm, type SendForm } from './send-form.ts';
+import { blankForm, commandOf, readForm, type ReadForm, type SendForm } from './send-form.ts';
 import { startSend } from './start-send.ts';
 import { WatchOffer } from './watch-offer.tsx';
 
@@ -54,7 +55,12 @@ export function SendDialog({ droppedFile }: { droppedFile?: File }): ReactNode {
     <Dialog
       title="Send test payload"
       submit={{ label: 'Send', action: send }}
-      footer={<span className="muted">{summary}</span>}
+      footer={
+        <>
+          {spec && <CopyButton label="Copy as command" text={commandOf(form, spec)} />}
+          <span className="muted">{summary}</span>
+        </>
+      }
     >
       <Samples />
       <Choices label="Payload" value={form.kind} options={KINDS} onChange={(kind) => change({ kind })} />

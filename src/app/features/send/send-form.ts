@@ -8,6 +8,7 @@ import {
   type Selection,
 } from '../../../core/sending/faults.ts';
 import { SMALLEST_PAGES_BYTES } from '../../../core/sending/generated.ts';
+import { sendCommandLine } from '../../../core/sending/send-command.ts';
 import { formatCount, formatDuration, plural } from '../../../core/text/format.ts';
 import { parseCount, parseDuration, parsePace, parseSize } from '../../../core/text/quantities.ts';
 import { DEFAULT_TARGET, parseTarget } from '../../../core/wire/address.ts';
@@ -151,6 +152,12 @@ function contentOf(
       return { payload: { kind: 'blob', blob: new Blob([text]) }, name, type };
     }
   }
+}
+
+export function commandOf({ kind, text }: SendForm, { payload, ...options }: SendSpec): string {
+  if (payload.kind !== 'blob')
+    return sendCommandLine({ ...options, input: { generated: payload.kind, size: payload.size } });
+  return sendCommandLine({ ...options, input: kind === 'text' ? { text } : { file: options.name } });
 }
 
 export function isJson(text: string): boolean {

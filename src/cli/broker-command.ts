@@ -1,0 +1,102 @@
+import { readFile } from 'node:fs/promises';
+import { Command, InvalidArgumentError, Option } from 'commander';
+import { attempt, invalid, messageOf, SegwatchError, type ErrorCode } from '../core/errors.ts';
+import { runningBrokerUrl } from '../host/running-broker.ts';
+import { stopSignal } from '../host/system/stop-signal.ts';
+import type { BrokerOptions } from '../node/api.ts';
+import type { Terminal } from './terminal.ts';
+
+export interface BrokerFlags {
+  url?: string;
+  ca?: string;
+  dataDir?: string;
+  json?: true;
+}
+
+const USAGE_EXIT_CODE = 2;
+const EXIT_CODES: Record<ErrorCode, number> = {
+  unexpected: 1,
+  'invalid-input': USAGE_EXIT_CODE,
+  ...{
+    unreachable: 3,
+    'connection-lost': 3,
+    'bad-login': 3,
+    'bad-vhost': 3,
+    'text-frames': 3,
+    'insecure-connection': 3,
+  },
+  ...{ refused: 4, unroutable: 4, 'no-receipt': 4 },
+  'not-delivered': 5,
+  storage: 6,
+  cancelled: 7,
+};
+const EXIT_HELP = `Exit codes:
+  0 done, or stopped by a signal   3 cannot connect or log in   6 cannot write to disk
+  1 an unexpected failure          4 refused or unroutable      7 a send was interrupted
+  2 wrong usage or input           5 not delivered (--wait)`;
+
+/** What `send`, `receive` and `watch` share. */
+export function brokerCommand(name: string, description: string, examples: string[]): Command {
+  return new Command(name)
+    .description(description)
+    .addOption(
+      new Option('--url <amqp-url>', 'the broker; by default, the one that `segwatch start` is running').env(
+        'SEGWATCH_URL',
+      ),
+    )
+    .option('--ca <file>', 'a private certificate authority for amqps:, as PEM')
+    .option('--data-dir <folder>', 'the --data-dir of the `segwatch start` to use, with no --url')
+    .option('--json', 'print JSON lines')
+    .addHelpText('after', `\nExamples:\n${examples.map((line) => `  ${line}`).join('\n')}\n\n${EXIT_HELP}`)
+    .configureOutput({ outputError: (text, write) => write(withoutPasswords(text)) })
+    .exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? 0 : USAGE_EXIT_CODE));
+}
+
+/** Runs a command's work with its broker, and turns a failure into a message and an exit code. */
+export async function runWithBroker(
+  flags: BrokerFlags,
+  terminal: Terminal,
+  work: (broker: BrokerOptions) => Promise<void>,
+): Promise<void> {
+  const signal = stopSignal();
+  try {
+    const url = flags.url || (await runningBrokerUrl(flags.dataDir));
+    if (!url)
+      throw invalid('No local broker is running. Give --url, set SEGWATCH_URL, or run `segwatch start`.');
+    await work({ url, ca: flags.ca && (await readAuthority(flags.ca)), signal });
+  } catch (error) {
+    if (!(error instanceof SegwatchError)) throw error;
+    const message = withoutPasswords(error.message);
+    terminal.result({ event: 'error', code: error.code, message });
+    terminal.note(message);
+    process.exitCode = EXIT_CODES[error.code];
+  } finally {
+    terminal.close();
+  }
+}
+
+/** Lets commander report one of the core's parsers' complaints. */
+export function parsedBy<T>(parse: (text: string) => T): (text: string) => T {
+  return (text) => {
+    const parsed = attempt(() => parse(text));
+    if (parsed.error !== undefined) throw new InvalidArgumentError(parsed.error);
+    return parsed.value;
+  };
+}
+
+export function repeated(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
+}
+
+/** An address given in the wrong place comes back in the complaint about it. */
+export function withoutPasswords(text: string): string {
+  return text.replace(/(\w+:\/\/[^:\s/]*:)\S*@/g, '$1***@');
+}
+
+async function readAuthority(path: string): Promise<string> {
+  try {
+    return await readFile(path, 'utf8');
+  } catch (error) {
+    throw invalid(`Cannot read the --ca file: ${messageOf(error)}`);
+  }
+}

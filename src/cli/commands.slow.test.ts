@@ -1,0 +1,130 @@
+import { randomBytes } from 'node:crypto';
+import { readFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { expect, onTestFinished, test } from 'vitest';
+import { freePort } from '../host/system/ports.ts';
+import { startTestBroker, type TestBrokerOptions } from '../host/testing/broker.ts';
+import { makeCertificate } from '../host/testing/certificate.ts';
+import { runCommand, runSegwatch } from '../host/testing/command.ts';
+import { Partner, segmentsOf, sha256 } from '../host/testing/partner.ts';
+import { rig, SOON } from '../host/testing/rig.ts';
+import { scratchDir } from '../host/testing/scratch-dir.ts';
+import { receive, send } from '../node/index.ts';
+
+async function ownBroker(options: TestBrokerOptions) {
+  const broker = await startTestBroker({ trace: false, ...options });
+  const partner = await Partner.connect(broker.amqpUrl);
+  onTestFinished(() => broker.dispose());
+  return { broker, partner, url: broker.amqpUrl };
+}
+
+test('receive, killed again and again, ends with each file whole and once', async () => {
+  const { run, partner, dir, files } = await rig();
+  const payloads = Array.from({ length: 12 }, () => randomBytes(3_000_000));
+  for (const [index, payload] of payloads.entries()) {
+    const segments = segmentsOf(payload, 1_000, { 'transfer-name': `${index}` });
+    await partner.toQueue('jobs', index % 2 ? segments.reverse() : segments);
+  }
+  const waiting = async () => (await partner.depth('jobs')).messages;
+  const expectWhole = async () => {
+    for (const name of await files())
+      expect(sha256(await readFile(join(dir, name)))).toBe(sha256(payloads[Number(name)]!));
+  };
+
+  for (let left = await waiting(); left > 0; left = await waiting()) {
+    const receiver = run('receive', '--from', 'consume:jobs', '--out', dir);
+    await expect.poll(waiting, { ...SOON, interval: 5 }).toBeLessThanOrEqual(Math.max(left - 2_900, 0));
+    await receiver.stop('SIGKILL');
+    await expect.poll(async () => (await partner.depth('jobs')).consumers, SOON).toBe(0);
+    await expectWhole();
+  }
+  const last = run('receive', '--from', 'consume:jobs', '--out', dir);
+  await expect.poll(files, SOON).toHaveLength(payloads.length);
+  await expect.poll(last.stderr, SOON).toContain('Receiving');
+  expect(await last.stop()).toBe(0);
+  await expectWhole();
+});
+
+test('amqps: works with a private authority, and says so without it', async () => {
+  const { cert, key } = makeCertificate(scratchDir());
+  const port = await freePort();
+  const extraConfig = [
+    `listeners.ssl.default = 127.0.0.1:${port}`,
+    `ssl_options.cacertfile = ${cert}`,
+    `ssl_options.certfile = ${cert}`,
+    `ssl_options.keyfile = ${key}`,
+  ];
+  const { partner, url } = await ownBroker({ extraConfig });
+  await partner.declare('jobs');
+  const args = [
+    'send',
+    '--random',
+    '1MB',
+    '--to',
+    'queue:jobs',
+    '--url',
+    Object.assign(new URL(url.replace('amqp:', 'amqps:')), { port }).href,
+  ];
+  const untrusting = runSegwatch(args);
+  expect([await untrusting.ended, untrusting.stderr()]).toEqual([3, expect.stringContaining('--ca')]);
+  expect(await runSegwatch([...args, '--ca', cert]).ended).toBe(0);
+  expect((await partner.depth('jobs')).messages).toBe(11);
+});
+
+test('a broker alarm is reported, and SIGTERM still ends the send', async () => {
+  const { url } = await ownBroker({ extraConfig: 'disk_free_limit.absolute = 900000GB' });
+  const sender = runSegwatch([
+    'send',
+    '--random',
+    '1MB',
+    '--to',
+    'exchange:amq.topic/a',
+    '--pace',
+    '1',
+    '--url',
+    url,
+  ]);
+  await expect.poll(sender.stderr, SOON).toMatch(/alarm \(low on disk/);
+  expect(await sender.stop()).toBe(7);
+});
+
+test('receivers scale out behind a consistent-hash exchange, keyed on the transfer id', async () => {
+  const { partner, url } = await ownBroker({
+    plugins: ['rabbitmq_management', 'rabbitmq_web_stomp', 'rabbitmq_consistent_hash_exchange'],
+  });
+  await partner.channel.assertExchange('transfers', 'x-consistent-hash', {
+    arguments: { 'hash-header': 'transfer-id' },
+  });
+  const stop = new AbortController();
+  const got: Record<string, unknown[]> = { one: [], two: [] };
+  for (const queue of Object.keys(got)) {
+    await partner.declare(queue);
+    await partner.channel.bindQueue(queue, 'transfers', '1');
+  }
+  const receivers = Object.entries(got).map(([queue, values]) =>
+    receive({ url, from: `consume:${queue}`, dir: scratchDir(), signal: stop.signal }).forEach(
+      async (transfer) => values.push(await transfer.json()),
+    ),
+  );
+  const values = Array.from({ length: 30 }, (_, n) => `payload ${n}`.repeat(20));
+  await Promise.all(
+    values.map((json) => send({ json }, { url, to: 'exchange:transfers/any', segmentSize: 10, wait: true })),
+  );
+  stop.abort();
+  await Promise.all(receivers);
+  expect([...got.one!, ...got.two!].sort()).toEqual(values.sort());
+  expect(Math.min(got.one!.length, got.two!.length)).toBeGreaterThan(0);
+});
+
+test('the Python sender’s payload verifies', async () => {
+  const { run, url, dir } = await rig();
+  const python = runCommand(
+    process.env.SEGWATCH_PYTHON ?? 'python3',
+    ['examples/send.py', 'package-lock.json', 'jobs'],
+    { SEGWATCH_URL: url },
+  );
+  expect(await python.ended, python.stderr()).toBe(0);
+  const receiver = run('receive', '--from', 'consume:jobs', '--out', dir, '--count', '1');
+  expect([await receiver.ended, receiver.stdout()]).toEqual([0, expect.stringContaining('verified')]);
+  expect(await readFile(join(dir, 'package-lock.json'))).toEqual(await readFile('package-lock.json'));
+});

@@ -1,0 +1,86 @@
+import type { Command } from 'commander';
+import { invalid } from '../core/errors.ts';
+import { formatBytes } from '../core/text/format.ts';
+import { parseCount, parseDuration } from '../core/text/quantities.ts';
+import { receive, type ReceiveOptions } from '../node/index.ts';
+import { parseNonEmpty } from './arguments.ts';
+import { brokerCommand, parsedBy, runWithBroker, type BrokerFlags } from './broker-command.ts';
+import { inert, Terminal } from './terminal.ts';
+
+interface ReceiveFlags extends BrokerFlags {
+  from: string;
+  out: string;
+  count?: number;
+  declare?: true;
+  strictOrder?: true;
+  stall?: number;
+  expire?: number;
+}
+
+export function receiveCommand(): Command {
+  return brokerCommand('receive', 'receive transfers into a folder', [
+    'segwatch receive --from consume:jobs --out incoming --declare',
+    'segwatch receive --from stream:archive/first --out restored --count 1 --json',
+  ])
+    .requiredOption('--from <source>', 'consume:QUEUE, or a tap:, firehose: or stream: source')
+    .requiredOption('--out <folder>', 'for finished files; bad ones go to failed/ in it', parseNonEmpty)
+    .option('--count <number>', 'end after this many good files', parsedBy(parseCount))
+    .option('--declare', 'declare the queue if it does not exist')
+    .option('--strict-order', 'put a segment ahead of its turn back in the queue, up to three times')
+    .option(
+      '--stall <time>',
+      'silence after which a transfer is stalled (default: 5 s)',
+      parsedBy(parseDuration),
+    )
+    .option(
+      '--expire <time>',
+      'how long a stalled one is waited for (default: 10 min)',
+      parsedBy(parseDuration),
+    )
+    .action(run);
+}
+
+function run(flags: ReceiveFlags): Promise<void> {
+  const terminal = new Terminal(flags.json);
+  const { from, out: dir, count, declare, strictOrder, stall: stallMs, expire: expiryMs } = flags;
+  const reports: Partial<ReceiveOptions> = {
+    onWaiting: (problem) => terminal.note(problem?.message ?? `Receiving from ${from} into ${dir}.`),
+    onProgress({ key, title, state, received, total, missingCount }) {
+      if (state !== 'receiving' && state !== 'stalled') return terminal.endProgress(key);
+      terminal.progress(
+        key,
+        `${state}${missingCount > 0 ? `, ${missingCount} missing` : ''}: ${title}`,
+        received,
+        total,
+      );
+    },
+    onFailed: ({ transfer: { id = null, name = null, state, title }, reason, path }) =>
+      terminal.result(
+        { event: 'failed', id, name, state, reason, path },
+        inert(`Failed: ${title} (${reason}). See ${path}`),
+      ),
+  };
+
+  return runWithBroker(flags, terminal, async (broker) => {
+    if (count === 0) throw invalid('--count must be at least 1.');
+    await receive({
+      ...broker,
+      ...reports,
+      from,
+      dir,
+      count,
+      declare,
+      strictOrder,
+      stallMs,
+      expiryMs,
+    }).forEach(async (transfer) => {
+      const { id = null, name = null, state, size, sha256 = null } = transfer;
+      const path = await transfer.save();
+      const verdict = state === 'verified' ? 'verified' : 'complete, not checked';
+      terminal.result(
+        { event: 'received', id, name, state, size, sha256, path },
+        inert(`${path}: ${formatBytes(size)}, ${verdict}`),
+      );
+    });
+  });
+}

@@ -1,0 +1,69 @@
+import cliProgress from 'cli-progress';
+
+const MOST_BARS = 10;
+
+/** Results go to standard output, as sentences or JSON lines. Notes and progress bars go to standard error. */
+export class Terminal {
+  readonly #isJson: boolean;
+  readonly #bars = new Map<string, cliProgress.SingleBar>();
+  #multiBar: cliProgress.MultiBar | undefined;
+  #lastNote: string | undefined;
+
+  constructor(isJson = false) {
+    this.#isJson = isJson;
+  }
+
+  /** Without a sentence, it is printed only as JSON. */
+  result(fields: { event: string } & Record<string, unknown>, sentence?: string): void {
+    if (this.#isJson) console.log(JSON.stringify(fields));
+    else if (sentence !== undefined)
+      this.#aboveBars(() => console.log(sentence.split('\n').map(inert).join('\n')));
+  }
+
+  /** A repeat of the last note is left out. */
+  note(sentence: string): void {
+    if (sentence !== this.#lastNote) this.#aboveBars(() => console.error(inert(sentence)));
+    this.#lastNote = sentence;
+  }
+
+  progress(key: string, label: string, done: number, total: number): void {
+    if (this.#isJson || !process.stderr.isTTY || (!this.#bars.has(key) && this.#bars.size >= MOST_BARS))
+      return;
+    // The label goes in by function: as a template value, braces in a sender's name would be expanded.
+    this.#multiBar ??= new cliProgress.MultiBar(
+      {
+        clearOnComplete: true,
+        format: (options, { progress, value, total: all }, payload: { label: string }) =>
+          `${cliProgress.Format.BarFormat(progress, options)} ${value}/${all} ${payload.label}`,
+        barsize: 24,
+      },
+      cliProgress.Presets.shades_classic,
+    );
+    const bar = this.#bars.get(key) ?? this.#multiBar.create(total, 0, { label: '' });
+    this.#bars.set(key, bar);
+    bar.update(Math.min(done, total), { label: inert(label) });
+  }
+
+  endProgress(key: string): void {
+    const bar = this.#bars.get(key);
+    if (bar) this.#multiBar?.remove(bar);
+    this.#bars.delete(key);
+  }
+
+  close(): void {
+    this.#aboveBars(() => {});
+  }
+
+  /** The bars are wiped, and come back with their next progress. */
+  #aboveBars(print: () => void): void {
+    this.#multiBar?.stop();
+    this.#multiBar = undefined;
+    this.#bars.clear();
+    print();
+  }
+}
+
+/** A sender's text must not move the cursor or begin a line. */
+export function inert(text: string): string {
+  return text.replace(/[\p{Cc}\p{Bidi_Control}]/gu, '\uFFFD');
+}

@@ -1,0 +1,48 @@
+import { expect, test } from 'vitest';
+import { findingsOf } from '../../core/findings/findings.ts';
+import { joinPieces, MemoryFolder } from '../testing/memory-folder.ts';
+import { timeless } from '../testing/receiver-bench.ts';
+import version1 from '../testing/stored-v1.json' with { type: 'json' };
+import { CAPTURE_START, captureEntry, openCapture } from './capture-file.ts';
+
+function open(text: string | Buffer) {
+  const folder = new MemoryFolder();
+  folder.files.set('file', Buffer.from(text));
+  return openCapture({ folder, name: 'file', offset: 0, length: Buffer.byteLength(text) }, timeless);
+}
+
+test('a capture of version 1 opens whole, and saves again as it was', async () => {
+  const { transfers, store, warning } = await open(version1.capture);
+  expect([warning, transfers.map((each) => [each.state, findingsOf(each).map(({ code }) => code)])]).toEqual([
+    undefined,
+    [
+      ['verified', ['late', 'duplicate']],
+      ['stalled', ['missing', 'strict-order']],
+    ],
+  ]);
+  const entries = await Promise.all(
+    transfers.map((each) => captureEntry(each, (numbers) => store.pieces(each, numbers))),
+  );
+  expect(`${await joinPieces([CAPTURE_START, ...entries.flat()])}`).toBe(version1.capture);
+});
+
+test('a payload changed in the file is no longer verified', async () => {
+  expect((await open(version1.capture.replace('aaabbb', 'aaaXbb'))).transfers[0]!.state).toBe('corrupt');
+});
+
+test('a file cut anywhere gives what is before the cut, and never a payload that is not all there', async () => {
+  const endOfFirst = version1.capture.indexOf('aaabbbcc') + 8;
+  for (let length = CAPTURE_START.length + 1; length < version1.capture.length; length++) {
+    const { transfers, warning } = await open(version1.capture.slice(0, length));
+    expect(transfers.filter(({ facts }) => !facts.payloadDropped)).toHaveLength(length >= endOfFirst ? 1 : 0);
+    if (length !== endOfFirst) expect(warning).toContain('cut off');
+  }
+});
+
+test('damage is named, and foreign or later files are refused', async () => {
+  expect((await open(version1.capture.replace('"total":3', '"total":1'))).warning).toContain(
+    'damaged after 0 transfers',
+  );
+  await expect(open('')).rejects.toThrow('not a Segwatch capture');
+  await expect(open('{"format":"segwatch-capture","version":2}\n')).rejects.toThrow('Update Segwatch');
+});

@@ -1,0 +1,124 @@
+import { randomBytes } from 'node:crypto';
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { pick, segmentsOf } from '../../host/testing/partner.ts';
+import type { Link } from '../link.ts';
+import { Consumer } from '../receive/consumer.ts';
+import { joinPieces, MemoryFolder } from '../testing/memory-folder.ts';
+import { deliveryOf, feed, newReceiver, timeless } from '../testing/receiver-bench.ts';
+import version1 from '../testing/stored-v1.json' with { type: 'json' };
+import { PartStore } from './part-store.ts';
+
+async function open(folder: MemoryFolder) {
+  const [store, receiver] = [new PartStore(folder, timeless), newReceiver()];
+  const restored = await store.restore();
+  await receiver.adoptStored(restored, store);
+  return { store, receiver, restored };
+}
+
+test('after crashes at any points, redelivery of the unflushed gives the exact bytes', async () => {
+  const steps = fc.array(fc.constantFrom('take', 'take', 'flush', 'crash', 'tear'), {
+    maxLength: 40,
+    size: 'max',
+  });
+  const property = fc.asyncProperty(
+    fc.shuffledSubarray([...Array(10).keys()], { minLength: 10 }),
+    steps,
+    async (order, actions) => {
+      const payload = randomBytes(95);
+      const queue = pick(segmentsOf(payload, 10, {}), order);
+      let folder = new MemoryFolder();
+      let run = await open(folder);
+      let taken = 0;
+      for (const action of actions) {
+        if (action === 'take' && taken < queue.length)
+          feed(run.receiver, run.store, [queue[taken++]!], 'consumed');
+        if (action === 'take') continue;
+        const safe = new Map(folder.synced);
+        if (action !== 'crash') await run.store.flush();
+        if (action === 'flush') queue.splice(0, taken);
+        else {
+          // A torn write: the index keeps only half of what the last flush added.
+          for (const [name, bytes] of folder.synced) {
+            if (name.endsWith('.index'))
+              folder.synced.set(name, bytes.subarray(0, ((safe.get(name)?.length ?? 0) + bytes.length) >> 1));
+          }
+          run = await open((folder = folder.crashed()));
+        }
+        taken = 0;
+      }
+      feed(run.receiver, run.store, queue.slice(taken), 'consumed');
+      await run.receiver.flush(run.store);
+      await expect
+        .poll(() => run.receiver.tracker.all().map(({ state }) => state), { interval: 1 })
+        .toEqual(['verified']);
+      expect(await joinPieces(await run.receiver.pieces(run.receiver.tracker.all()[0]!))).toEqual(payload);
+    },
+  );
+  await fc.assert(property, { seed: 5, numRuns: 300 });
+});
+
+test('a failed write loses nothing, and gives no verdict until it is made good', async () => {
+  const folder = Object.assign(new MemoryFolder(), { capacity: 10 });
+  const { store, receiver } = await open(folder);
+  const transfer = feed(receiver, store, segmentsOf(Buffer.from('x'.repeat(25)), 10), 'consumed');
+  await expect(receiver.flush(store)).rejects.toMatchObject({ code: 'storage' });
+  expect(transfer.state).toBe('receiving');
+  folder.capacity = Infinity;
+  await receiver.flush(store);
+  await store.flush();
+  expect((await open(folder.crashed())).restored.transfers).toMatchObject([
+    { state: 'complete', ledger: { bytes: 25 } },
+  ]);
+});
+
+test('parts of version 1 open whole', async () => {
+  const folder = new MemoryFolder();
+  for (const [name, text] of Object.entries(version1.parts)) folder.files.set(name, Buffer.from(text));
+  const { store, receiver, restored } = await open(folder);
+  expect(store.finishedIds.has('earlier')).toBe(true);
+  expect(`${await joinPieces(await receiver.messages.pieces(restored.messages[0]!.key))}`).toBe('plain');
+  const transfer = feed(
+    receiver,
+    store,
+    pick(segmentsOf(Buffer.from('aaabbbcc'), 3, { 'transfer-id': 'kept' }), [0, 1]),
+    'consumed',
+  );
+  await receiver.flush(store);
+  await expect.poll(() => transfer.state).toBe('verified');
+  expect([transfer.ledger.duplicates, `${await joinPieces(await receiver.pieces(transfer))}`]).toEqual([
+    1,
+    'aaabbbcc',
+  ]);
+});
+
+test('a part of a later version, or damaged in the middle, is reported and left alone', async () => {
+  const [name, index] = Object.entries(version1.parts).find(([, text]) => text.includes('"identity"'))!;
+  for (const changed of [index.replace('"version":1', '"version":2'), index.replace('\n', '\nrubbish\n')]) {
+    const folder = new MemoryFolder();
+    folder.files.set(name, Buffer.from(changed)).set(name.replace('index', 'data'), Buffer.from('aaacc'));
+    const before = new Map(folder.files);
+    expect((await open(folder)).restored).toMatchObject({ transfers: [], unreadable: [name] });
+    expect(folder.files).toEqual(before);
+  }
+});
+
+test('plain messages are kept until removed, and their limit pauses consuming', async () => {
+  const folder = new MemoryFolder();
+  const { store, receiver } = await open(folder);
+  receiver.tracker.settings = { ...receiver.tracker.settings, messages: 1 };
+  const consumer = new Consumer(
+    { strictOrder: false, rejectOthers: false },
+    { source: 'consume:q', platform: timeless, receiver, store, feedback: undefined },
+  );
+  const take = (text: string) => consumer.take(deliveryOf({ body: Buffer.from(text) }), {} as Link);
+  take('first');
+  expect(() => take('second')).toThrow('limit of plain messages');
+  await expect(consumer.ready()).rejects.toMatchObject({ code: 'storage' });
+
+  const { restored } = await open(folder.crashed());
+  expect(restored.messages).toMatchObject([{ excerpt: 'first', consumed: true }]);
+  await receiver.messages.remove(restored.messages[0]!.key);
+  await consumer.ready();
+  expect(folder.files.size).toBe(0);
+});

@@ -1,0 +1,31 @@
+import { DEFAULT_SETTINGS } from '../../core/limits.ts';
+import type { Outgoing } from '../../host/testing/partner.ts';
+import { nodePlatform } from '../../node/platform.ts';
+import type { Platform } from '../platform.ts';
+import { Receiver } from '../receive/receiver.ts';
+import type { PayloadStore } from '../store/payload-store.ts';
+
+/** No timer ever fires, so nothing stalls unless a test makes it. */
+export const timeless: Platform = { ...nodePlatform, setTimer: () => () => {} };
+
+export const newReceiver = () => new Receiver(timeless, DEFAULT_SETTINGS);
+
+export function deliveryOf({ body, headers = {} }: Outgoing) {
+  return { body: new Uint8Array(body), headers, destination: 'queue:q', redelivered: false, tag: 0 };
+}
+
+/** Returns the transfer that the last message went to. */
+export function feed(
+  receiver: Receiver,
+  store: PayloadStore,
+  messages: Outgoing[],
+  origin: 'watched' | 'consumed' = 'watched',
+) {
+  return messages
+    .map((message) => {
+      const incoming = receiver.read('consume:q', deliveryOf(message));
+      if (!('arrival' in incoming)) throw new Error(incoming.reason);
+      return receiver.accept(incoming, store, origin).transfer;
+    })
+    .at(-1)!;
+}

@@ -1,0 +1,267 @@
+import type { Channel, ChannelModel, ConfirmChannel, Message, Options } from 'amqplib';
+import { messageOf, SegwatchError } from '../../core/errors.ts';
+import { LIMITS } from '../../core/limits.ts';
+import { formatTarget, type Source, type Target } from '../../core/wire/address.ts';
+import {
+  DELIVER_PREFIX,
+  PRIVATE_QUEUE_PREFIX,
+  TRACE_EXCHANGE,
+  type Delivery,
+  type Link,
+  type OutgoingMessage,
+  type SubscribeOptions,
+} from '../../engine/link.ts';
+import { publishRefused, subscriptionRefused } from '../../engine/refusals.ts';
+import { nodePlatform } from '../platform.ts';
+import { readMessage, type AmqpDelivery } from './read-message.ts';
+
+export interface AmqpPeer {
+  /** The address without its login. */
+  where: string;
+  login: string;
+  destroySocket(): void;
+}
+
+/** A blocked or dead broker never answers a close. */
+const CLOSE_TIMEOUT_MS = 2_000;
+const NOT_FOUND = 404;
+const RESOURCE_LOCKED = 405;
+
+/** One AMQP 0-9-1 connection with one confirm channel. Like the STOMP link, it never reconnects. */
+export class AmqpLink implements Link {
+  readonly server: string;
+  readonly closed: Promise<SegwatchError>;
+  blockedBy: string | undefined;
+
+  readonly #connection: ChannelModel;
+  readonly #channel: ConfirmChannel;
+  readonly #peer: AmqpPeer;
+  #closedBy: SegwatchError | undefined;
+  #markClosed: (error: SegwatchError) => void = () => {};
+  /** Explains a channel error by what the channel was last asked to do. */
+  #refused: ((reason: string) => SegwatchError) | undefined;
+  #options: SubscribeOptions | undefined;
+  #unsettled = 0;
+
+  constructor(connection: ChannelModel, channel: ConfirmChannel, peer: AmqpPeer) {
+    this.#connection = connection;
+    this.#channel = channel;
+    this.#peer = peer;
+    this.server = `RabbitMQ ${connection.connection.serverProperties.version}`;
+    this.closed = new Promise((resolve) => (this.#markClosed = resolve));
+    connection.on('close', () => this.close(this.#lost()));
+    connection.on('blocked', (reason) => (this.blockedBy = reason));
+    connection.on('unblocked', () => (this.blockedBy = undefined));
+    channel.on('error', (error) => this.close(this.#refused?.(replyText(error)) ?? this.#lost()));
+    // A return comes before its confirm, so the message never counts as accepted.
+    channel.on('return', ({ fields }) => this.close(unroutable(fields.exchange, fields.routingKey)));
+  }
+
+  async subscribe(source: Source, options: SubscribeOptions): Promise<void> {
+    const channel = this.#channel;
+    this.#options = options;
+    this.#refused = (reason) => subscriptionRefused(source, reason);
+    const onMessage = (message: Message | null): void => {
+      if (!message)
+        return this.close(subscriptionRefused(source, 'the queue was deleted, or its node went down'));
+      if (this.#closedBy) return;
+      this.#unsettled++;
+      options.onDelivery(readMessage(message, source.kind === 'firehose'));
+    };
+    await this.#guarded(async () => {
+      await channel.prefetch(LIMITS.prefetch);
+      const start =
+        source.kind === 'stream' ? { 'x-stream-offset': options.offset ?? streamStart(source.from) } : {};
+      await channel.consume(await this.#queueOf(source), onMessage, { arguments: start });
+    });
+  }
+
+  publish(target: Target, message: OutgoingMessage): Promise<void> {
+    const { body, persistent, expiryMs, priority, mayGoUnheard } = message;
+    const {
+      'content-type': contentType,
+      'correlation-id': correlationId,
+      'reply-to': replyTo,
+      ...headers
+    } = message.headers ?? {};
+    const properties = {
+      persistent,
+      priority,
+      contentType,
+      correlationId,
+      replyTo,
+      headers,
+      expiration: expiryMs,
+    };
+    return this.#publish(target, Buffer.from(body.buffer, body.byteOffset, body.length), {
+      ...properties,
+      mandatory: !mayGoUnheard,
+    });
+  }
+
+  /** Copies a delivery to a queue, with its properties. */
+  forward(delivery: Delivery, queue: string): Promise<void> {
+    const { content, properties } = (delivery as AmqpDelivery).message;
+    // The broker refuses another user's id, an expiry would delete the copy, and CC would route it on.
+    const headers = { ...properties.headers, CC: undefined, BCC: undefined };
+    const options = {
+      ...properties,
+      headers,
+      userId: undefined,
+      expiration: undefined,
+      persistent: true,
+      mandatory: true,
+    };
+    return this.#publish({ kind: 'queue', queue }, content, options);
+  }
+
+  ack(deliveries: readonly Delivery[]): void {
+    const individually = this.#options?.individualAcks ?? false;
+    this.#settle(() => {
+      for (const each of individually ? deliveries : deliveries.slice(-1)) {
+        this.#channel.ack((each as AmqpDelivery).message, !individually);
+      }
+      // Any round trip will do. What comes before its answer was sent before the broker saw the acks,
+      // and if that fills the prefetch window, the broker was waiting for us.
+      const settledNow = deliveries.length;
+      this.#unsettled -= settledNow;
+      this.#channel.prefetch(LIMITS.prefetch).then(
+        () => this.#unsettled + settledNow >= LIMITS.prefetch && this.#options?.onBacklog?.(),
+        () => {},
+      );
+    });
+  }
+
+  reject(delivery: Delivery, requeue: boolean): void {
+    this.#unsettled--;
+    this.#settle(() => this.#channel.reject((delivery as AmqpDelivery).message, requeue));
+  }
+
+  /** Declares a durable queue, unless one of that name exists, whatever its arguments. */
+  async ensureQueue(queue: string): Promise<void> {
+    if (await this.#aside(queue, NOT_FOUND, (channel) => channel.checkQueue(queue))) return;
+    await this.#aside(queue, undefined, (channel) => channel.assertQueue(queue, { durable: true }));
+  }
+
+  /** Resolves to whether this connection now owns the exclusive queue. It ends with the connection. */
+  tryLock(queue: string): Promise<boolean> {
+    return this.#aside(queue, RESOURCE_LOCKED, (channel) =>
+      channel.assertQueue(queue, { exclusive: true, durable: false }),
+    );
+  }
+
+  close(reason = new SegwatchError('connection-lost', 'The connection was closed.')): void {
+    if (this.#closedBy) return;
+    this.#closedBy = reason;
+    this.#markClosed(reason);
+    const timer = setTimeout(() => this.#peer.destroySocket(), CLOSE_TIMEOUT_MS).unref();
+    // The channel first, or the connection's close could overtake its last acknowledgements.
+    void this.#channel
+      .close()
+      .catch(() => {})
+      .then(() => this.#connection.close())
+      .then(
+        () => clearTimeout(timer),
+        () => {},
+      );
+  }
+
+  #publish(target: Target, content: Buffer, options: Options.Publish): Promise<void> {
+    const [exchange, key] = target.kind === 'queue' ? ['', target.queue] : [target.exchange, target.key];
+    this.#refused = (reason) => publishRefused(target, this.#peer.login, reason);
+    return new Promise((resolve, reject) => {
+      const answer = (error: unknown): void => {
+        if (!error && !this.#closedBy) return resolve();
+        // A closing channel fails its confirms just before it says why.
+        queueMicrotask(() =>
+          reject(this.#closedBy ?? (/nack/.test(messageOf(error)) ? nacked(target) : this.#lost())),
+        );
+      };
+      try {
+        this.#channel.publish(exchange, key, content, options, answer);
+      } catch (error) {
+        answer(error);
+      }
+    });
+  }
+
+  async #queueOf(source: Source): Promise<string> {
+    if (source.kind === 'consume') return source.queue;
+    if (source.kind === 'stream') return source.name;
+    const [exchange, key] =
+      source.kind === 'tap' ? [source.exchange, source.key] : [TRACE_EXCHANGE, DELIVER_PREFIX + source.queue];
+    const { queue } = await this.#channel.assertQueue(PRIVATE_QUEUE_PREFIX + nodePlatform.newId(), {
+      ...{ exclusive: true, durable: false, autoDelete: true },
+      arguments: { 'x-max-length': LIMITS.tapMessages, 'x-max-length-bytes': LIMITS.tapBytes },
+    });
+    await this.#channel.bindQueue(queue, exchange, key);
+    return queue;
+  }
+
+  /** On a channel of its own, since a failure closes it. Resolves to false on the `expected` reply code. */
+  #aside(
+    queue: string,
+    expected: number | undefined,
+    operation: (channel: Channel) => Promise<unknown>,
+  ): Promise<boolean> {
+    return this.#guarded(async () => {
+      const channel = (await this.#connection.createChannel()).on('error', () => {});
+      try {
+        await operation(channel);
+        await channel.close();
+        return true;
+      } catch (error) {
+        const { code } = error as { code?: unknown };
+        if (typeof code !== 'number') throw error;
+        if (code === expected) return false;
+        throw new SegwatchError(
+          'refused',
+          `The broker refused to declare the queue “${queue}” (${replyText(error)}). Check this user’s permissions.`,
+        );
+      }
+    });
+  }
+
+  async #guarded<T>(operation: () => Promise<T>): Promise<T> {
+    try {
+      return await operation();
+    } catch (error) {
+      this.close(error instanceof SegwatchError ? error : this.#lost());
+      throw await this.closed;
+    }
+  }
+
+  #settle(action: () => void): void {
+    try {
+      if (!this.#closedBy) action();
+    } catch {
+      this.close(this.#lost());
+    }
+  }
+
+  #lost(): SegwatchError {
+    return new SegwatchError('connection-lost', `The connection to ${this.#peer.where} was lost.`);
+  }
+}
+
+function streamStart(from: Extract<Source, { kind: 'stream' }>['from']): unknown {
+  return typeof from === 'string' ? from : { '!': 'timestamp', value: Math.floor(from.timeMs / 1000) };
+}
+
+function replyText(error: unknown): string {
+  return /with message "(.*)"/s.exec(messageOf(error))?.[1] ?? messageOf(error);
+}
+
+function unroutable(exchange: string, key: string): SegwatchError {
+  const message = exchange
+    ? `No queue takes messages sent to ${formatTarget({ kind: 'exchange', exchange, key })}. Bind one, or start its watcher first.`
+    : `There is no queue for ${formatTarget({ kind: 'queue', queue: key })}. Declare it, or check its name.`;
+  return new SegwatchError('unroutable', message);
+}
+
+function nacked(target: Target): SegwatchError {
+  return new SegwatchError(
+    'refused',
+    `The broker rejected a message for ${formatTarget(target)}. Its queue is likely full: check the length limit.`,
+  );
+}

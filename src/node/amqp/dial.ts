@@ -1,0 +1,67 @@
+import amqp from 'amqplib';
+import { invalid, messageOf, SegwatchError } from '../../core/errors.ts';
+import type { BrokerOptions } from '../api.ts';
+import { AmqpLink } from './amqp-link.ts';
+
+export type AmqpDial = () => Promise<AmqpLink>;
+
+const CONNECT_TIMEOUT_MS = 8_000;
+const HEARTBEAT_SECONDS = '10';
+
+/** Throws at once for an address that cannot work. No message repeats the password. */
+export function amqpDial({ url: typed = process.env.SEGWATCH_URL, ca }: BrokerOptions): AmqpDial {
+  const url = parseAmqpUrl(typed);
+  if (!url.searchParams.has('heartbeat')) url.searchParams.set('heartbeat', HEARTBEAT_SECONDS);
+  const where = `${url.protocol}//${url.host}`;
+  return async () => {
+    const socket = new AbortController();
+    try {
+      const options = { ca, noDelay: true, timeout: CONNECT_TIMEOUT_MS, signal: socket.signal };
+      const connection = await amqp.connect(url.href, options);
+      // Every error is followed by a close, which the link reports.
+      connection.on('error', () => {});
+      const channel = await connection.createConfirmChannel();
+      return new AmqpLink(connection, channel, {
+        where,
+        login: url.username,
+        destroySocket: () => socket.abort(),
+      });
+    } catch (cause) {
+      socket.abort();
+      throw connectError(cause, url, where);
+    }
+  };
+}
+
+function parseAmqpUrl(typed: string | undefined): URL {
+  if (!typed) throw invalid('Give the broker’s address as `url`, or set SEGWATCH_URL.');
+  const url = URL.canParse(typed.trim()) ? new URL(typed.trim()) : undefined;
+  if (url?.hostname && /^amqps?:$/.test(url.protocol) && !/%(?![\da-f]{2})/i.test(url.href)) return url;
+  throw invalid(
+    'The broker’s address must look like amqp://USER:PASSWORD@HOST:5672/VHOST, or amqps://… for TLS. ' +
+      'Percent-encode characters such as / # ? and % in the password.',
+  );
+}
+
+function connectError(cause: unknown, url: URL, where: string): SegwatchError {
+  const text = messageOf(cause);
+  const code = cause instanceof Error && 'code' in cause ? String(cause.code) : '';
+  const user = url.username || 'guest';
+  if (/ACCESS.REFUSED/.test(text)) {
+    return new SegwatchError(
+      'bad-login',
+      `${where} refused the login “${user}”. Check the user name and password.`,
+      { cause },
+    );
+  }
+  if (/ConnectionOpenOk/.test(text)) {
+    const message = `The virtual host “${url.pathname.slice(1) || '/'}” does not exist, or “${user}” has no permissions on it. Check its name.`;
+    return new SegwatchError('bad-vhost', message, { cause });
+  }
+  if (/CERT|SIGNATURE|ERR_SSL/.test(code)) {
+    const message = `TLS with ${where} failed (${text.trim()}). Check the port, and give a private authority’s certificate as \`ca\` (--ca).`;
+    return new SegwatchError('insecure-connection', message, { cause });
+  }
+  const message = `No answer from ${where} (${code || text}). Check that RabbitMQ is up, and that this is its AMQP port.`;
+  return new SegwatchError('unreachable', message, { cause });
+}

@@ -1,0 +1,100 @@
+import type { Readable } from 'node:stream';
+import type { Problem } from '../core/errors.ts';
+import type { Faults } from '../core/sending/faults.ts';
+import type { TransferSummary } from '../core/tracking/summary.ts';
+import type { SendStatus } from '../engine/send/send-request.ts';
+
+export interface BrokerOptions {
+  /** `amqp://` or `amqps://`. By default, the environment's SEGWATCH_URL. */
+  url?: string;
+  /** A private certificate authority for `amqps:`, as PEM. */
+  ca?: string;
+  signal?: AbortSignal;
+}
+
+export type SendInput =
+  | Uint8Array
+  | { json: unknown }
+  | { file: string }
+  /** It is copied to a temporary file first, so that any segment can be sent again. */
+  | { stream: AsyncIterable<Uint8Array | string>; size?: number };
+
+export interface SendOptions extends BrokerOptions {
+  /** `queue:QUEUE` or `exchange:EXCHANGE/KEY`. */
+  to: string;
+  name?: string;
+  /** The payload's media type. */
+  type?: string;
+  segmentSize?: number;
+  /** No headers of ours, so no digest, repair or resend. */
+  bare?: boolean;
+  /** Answer repair requests, and resolve only on a consumer's `done`. A number is the time allowed, in ms. */
+  wait?: boolean | number;
+  /** How long the broker may be away, at the start or later. Two minutes by default. */
+  patienceMs?: number;
+  /** On by default. */
+  persistent?: boolean;
+  expiryMs?: number;
+  priority?: number;
+  /** `correlation-id`, `reply-to` and `content-type` become the AMQP properties. */
+  headers?: Record<string, string>;
+  traceparent?: string;
+  /** Segments a second. */
+  pace?: number;
+  faults?: Faults;
+  interleave?: boolean;
+  /** `problem` says what the send is waiting for, such as a broker that is away or has an alarm. */
+  onProgress?(status: SendStatus): void;
+}
+
+export interface ReceiveOptions extends BrokerOptions {
+  /** Usually `consume:QUEUE`. From any other source, senders get no feedback. */
+  from: string;
+  /** Holds the part files and `failed/`. Use the same one after a restart. */
+  dir: string;
+  /** Take no more from the source than this many good transfers, and then end. */
+  count?: number;
+  /** Declare the queue, as durable, if it does not exist. */
+  declare?: boolean;
+  strictOrder?: boolean;
+  stallMs?: number;
+  expiryMs?: number;
+  onProgress?(transfer: TransferSummary): void;
+  onFailed?(failure: FailedTransfer): void;
+  /** Called with what it is waiting for, and with undefined once it is subscribed. */
+  onWaiting?(problem: Problem | undefined): void;
+}
+
+export interface FailedTransfer {
+  transfer: TransferSummary;
+  reason: string;
+  /** The file in `failed/` that gives the reason. Its bytes lie beside it. */
+  path: string;
+}
+
+/** A whole payload, on disk. It can be read until it is done or failed. */
+export interface ReceivedTransfer {
+  id: string | undefined;
+  /** As the sender wrote it: never use it as a path. */
+  name: string | undefined;
+  type: string | undefined;
+  size: number;
+  /** `complete` means that no digest was sent, so the bytes are not checked. */
+  state: 'verified' | 'complete';
+  sha256: string | undefined;
+  headers: Readonly<Record<string, string>>;
+  stream(): Readable;
+  bytes(): Promise<Uint8Array>;
+  json(): Promise<unknown>;
+  /** Puts it in the receiver's folder under a safe, unused name, and resolves to the path. */
+  save(): Promise<string>;
+  /** Tells the sender, and deletes the part files. Asking for the next transfer does the same. */
+  done(): Promise<void>;
+  /** Moves it to `failed/`, and tells the sender. */
+  fail(reason: string): Promise<void>;
+}
+
+export interface Receiving extends AsyncIterable<ReceivedTransfer> {
+  /** Calls the handler for each transfer, and once more if it throws. A second throw fails that transfer. */
+  forEach(handler: (transfer: ReceivedTransfer) => unknown): Promise<void>;
+}

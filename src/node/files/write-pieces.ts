@@ -1,0 +1,11 @@
+import { writeFile } from 'node:fs/promises';
+import { readPieces, type Piece } from '../../engine/store/folder.ts';
+import { withFile } from './disk-folder.ts';
+
+/** Writes and syncs a whole file. */
+export function writePieces(path: string, pieces: readonly Piece[]): Promise<void> {
+  return withFile(path, 'w', async (file) => {
+    await writeFile(file, readPieces(pieces));
+    await file.sync();
+  });
+}

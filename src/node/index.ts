@@ -1,0 +1,14 @@
+export { SegwatchError, type ErrorCode, type Problem } from '../core/errors.ts';
+export type { Faults } from '../core/sending/faults.ts';
+export type { TransferSummary } from '../core/tracking/summary.ts';
+export type { SendStatus } from '../engine/send/send-request.ts';
+export type {
+  FailedTransfer,
+  ReceivedTransfer,
+  ReceiveOptions,
+  Receiving,
+  SendInput,
+  SendOptions,
+} from './api.ts';
+export { receive } from './receive/receive.ts';
+export { send } from './send.ts';

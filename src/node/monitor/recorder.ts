@@ -1,0 +1,102 @@
+import { rename, stat, writeFile } from 'node:fs/promises';
+import { format, parse } from 'node:path';
+import { invalid, messageOf, SegwatchError } from '../../core/errors.ts';
+import { findingsOf } from '../../core/findings/findings.ts';
+import type { Transfer } from '../../core/tracking/transfer.ts';
+import { CAPTURE_START, captureEntry } from '../../engine/capture/capture-file.ts';
+import type { Receiver } from '../../engine/receive/receiver.ts';
+import { readPieces, sizeOf, type Piece } from '../../engine/store/folder.ts';
+import { TaskQueue } from '../../engine/store/task-queue.ts';
+import { readAt, withFile } from '../files/disk-folder.ts';
+
+export interface RecordOptions {
+  file: string;
+  /** For the file and its forerunner together. */
+  maxBytes: number;
+  onlyFaulty: boolean;
+  withPayloads: boolean;
+}
+
+/** Appends transfers to a capture. At half the cap, NAME.EXT becomes NAME.1.EXT and a new file begins. */
+export class Recorder {
+  readonly #options: RecordOptions;
+  readonly #receiver: Receiver;
+  readonly #tasks = new TaskQueue();
+  /** A stalled transfer is written at once, and again only if more of it came. */
+  readonly #written = new WeakMap<Transfer, number>();
+  #bytes = 0;
+
+  constructor(options: RecordOptions, receiver: Receiver) {
+    this.#options = options;
+    this.#receiver = receiver;
+  }
+
+  /** An earlier run's file may end in a torn entry, so it is rolled and not added to. */
+  start(): Promise<void> {
+    return this.#onDisk(async () => {
+      const sizes = await Promise.all([this.#options.file, this.#forerunner()].map(captureSize));
+      await this.#begin((sizes[0] ?? 0) > CAPTURE_START.length);
+    });
+  }
+
+  record(transfer: Transfer): Promise<void> {
+    const { onlyFaulty, withPayloads, maxBytes, file } = this.#options;
+    const room = maxBytes / 2 - CAPTURE_START.length;
+    return this.#onDisk(async () => {
+      const isFaulty =
+        !transfer.hasVerdict || findingsOf(transfer).some(({ code }) => code !== 'payload-dropped');
+      const version =
+        transfer.ledger.received + transfer.facts.conflicts.length + Number(transfer.hasVerdict);
+      if ((onlyFaulty && !isFaulty) || this.#written.get(transfer) === version) return;
+      this.#written.set(transfer, version);
+
+      const entryOf = (hasPayload: boolean): Promise<Piece[]> =>
+        captureEntry(transfer, async (numbers) =>
+          hasPayload ? this.#receiver.pieces(transfer, numbers) : undefined,
+        );
+      let entry = await entryOf(withPayloads);
+      if (sizeOf(entry) > room) entry = await entryOf(false);
+      if (sizeOf(entry) > room) return;
+      if (this.#bytes + sizeOf(entry) > room) await this.#begin(true);
+      await writeFile(file, readPieces(entry), { flag: 'a' });
+      this.#bytes += sizeOf(entry);
+    });
+  }
+
+  /** Resolves when all that was asked for has been written. */
+  idle(): Promise<void> {
+    return this.#tasks.run(() => Promise.resolve());
+  }
+
+  async #begin(rolls: boolean): Promise<void> {
+    if (rolls) await rename(this.#options.file, this.#forerunner());
+    await writeFile(this.#options.file, CAPTURE_START, { mode: 0o600 });
+    this.#bytes = 0;
+  }
+
+  #forerunner(): string {
+    const { dir, name, ext } = parse(this.#options.file);
+    return format({ dir, name: `${name}.1`, ext });
+  }
+
+  #onDisk(task: () => Promise<void>): Promise<void> {
+    return this.#tasks.run(task).catch((cause: unknown) => {
+      if (cause instanceof SegwatchError) throw cause;
+      throw new SegwatchError(
+        'storage',
+        `Cannot write the capture ${this.#options.file} (${messageOf(cause)}).`,
+        { cause },
+      );
+    });
+  }
+}
+
+/** Refuses a file that is something else, since recording would replace it. */
+async function captureSize(path: string): Promise<number> {
+  const size = (await stat(path).catch(() => undefined))?.size ?? 0;
+  const start =
+    size > 0 ? await withFile(path, 'r', (file) => readAt(file, 0, CAPTURE_START.length)) : CAPTURE_START;
+  if (Buffer.compare(start, CAPTURE_START) !== 0)
+    throw invalid(`${path} exists, and is not a capture of this version. Choose another name.`);
+  return size;
+}

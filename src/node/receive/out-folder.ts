@@ -1,0 +1,147 @@
+import { existsSync } from 'node:fs';
+import { copyFile, link, lstat, mkdir, readdir, rename, rm, stat, writeFile } from 'node:fs/promises';
+import { extname, join, resolve } from 'node:path';
+import { encodeText } from '../../core/bytes.ts';
+import { findingsOf } from '../../core/findings/findings.ts';
+import { safeFileName } from '../../core/text/file-name.ts';
+import { ticketText } from '../../core/text/reports.ts';
+import { fingerprint } from '../../core/tracking/fingerprint.ts';
+import { summarize } from '../../core/tracking/summary.ts';
+import type { Transfer } from '../../core/tracking/transfer.ts';
+import { CAPTURE_START, captureEntry } from '../../engine/capture/capture-file.ts';
+import type { Piece } from '../../engine/store/folder.ts';
+import { DATA_SUFFIX, INDEX_SUFFIX } from '../../engine/store/part.ts';
+import { allNumbers } from '../../engine/store/payload-store.ts';
+import { DiskFolder, hasCode, syncDirectory, withFile } from '../files/disk-folder.ts';
+import { writePieces } from '../files/write-pieces.ts';
+import { nodePlatform } from '../platform.ts';
+import { FileStore } from './file-store.ts';
+
+const FAILED = 'failed';
+/** A payload put in order, for a part whose segments did not come in order. */
+const WHOLE_SUFFIX = '.whole';
+/** Its handler has failed once. */
+const TRIED_SUFFIX = '.tried';
+
+/** A receiver's folder: finished files, `failed/`, and the hidden parts of one source. */
+export class OutFolder {
+  readonly store: FileStore;
+  readonly partsDir: string;
+  readonly #dir: string;
+
+  constructor(dir: string, source: string) {
+    this.#dir = resolve(dir);
+    this.partsDir = join(this.#dir, '.segwatch', fingerprint(encodeText(source)).toString(36));
+    this.store = new FileStore(new DiskFolder(this.partsDir), nodePlatform);
+  }
+
+  /** Deletes side files whose part went just before a crash. */
+  async tidy(): Promise<void> {
+    const names = await readdir(this.partsDir);
+    for (const name of names.filter((each) => [WHOLE_SUFFIX, TRIED_SUFFIX].includes(extname(each)))) {
+      if (!names.includes(name.replace(/\.\w+$/, INDEX_SUFFIX))) await rm(join(this.partsDir, name));
+    }
+  }
+
+  async pieces(transfer: Transfer): Promise<Piece[]> {
+    const pieces = await this.store.pieces(transfer, allNumbers(transfer));
+    if (!pieces) throw new Error('This transfer is done or failed, so it can no longer be read.');
+    return pieces;
+  }
+
+  /** The file appears whole or not at all, and never in place of another. Saving twice gives one file. */
+  async save(transfer: Transfer): Promise<string> {
+    const whole = await this.#wholeFile(transfer);
+    const earlier = await this.#findLink(whole);
+    if (earlier) return earlier;
+    const name = this.#nameOf(transfer);
+    const extension = extname(name);
+    for (let copy = name.toLowerCase() === FAILED ? 2 : 1; ; copy++) {
+      const path = join(
+        this.#dir,
+        copy === 1 ? name : `${name.slice(0, name.length - extension.length)} (${copy})${extension}`,
+      );
+      if (!(await placeAt(whole, path))) continue;
+      await syncDirectory(this.#dir);
+      return path;
+    }
+  }
+
+  /** Copies all that there is of a transfer to `failed/`, and resolves to the file with the reason. */
+  async keepAsFailed(transfer: Transfer, reason: string): Promise<string> {
+    const dir = join(this.#dir, FAILED);
+    const stem = join(dir, `${this.#nameOf(transfer)}.${this.store.partName(transfer)?.slice(0, 8)}`);
+    await mkdir(dir, { recursive: true });
+    // A partial payload is kept in the capture, which knows where its holes are.
+    if (transfer.isWhole) await writePieces(`${stem}.payload`, await this.pieces(transfer));
+    const entry = await captureEntry(transfer, async (numbers) =>
+      transfer.isWhole ? undefined : this.store.pieces(transfer, numbers),
+    );
+    await writePieces(`${stem}.segwatch`, [CAPTURE_START, ...entry]);
+    await writePieces(`${stem}.reason.txt`, [
+      encodeText(`${reason}\n\n${ticketText(summarize(transfer), findingsOf(transfer))}\n`),
+    ]);
+    await syncDirectory(dir);
+    return `${stem}.reason.txt`;
+  }
+
+  /** Records that its handler failed, and resolves to whether it had before, in this run or another. */
+  async noteFailure(transfer: Transfer): Promise<boolean> {
+    const path = this.#partPath(transfer, TRIED_SUFFIX);
+    if (existsSync(path)) return true;
+    await writeFile(path, '');
+    return false;
+  }
+
+  sideFiles(transfer: Transfer): string[] {
+    return [WHOLE_SUFFIX, TRIED_SUFFIX].map((suffix) => this.#partPath(transfer, suffix));
+  }
+
+  async #wholeFile(transfer: Transfer): Promise<string> {
+    const pieces = await this.pieces(transfer);
+    const [data, whole] = [this.#partPath(transfer, DATA_SUFFIX), this.#partPath(transfer, WHOLE_SUFFIX)];
+    if (pieces.length === 1 && pieces[0]?.length === (await stat(data)).size) return data;
+    // With a second name it is already a user's file, which must not be written again.
+    if (((await stat(whole).catch(() => undefined))?.nlink ?? 0) < 2) await writePieces(whole, pieces);
+    return whole;
+  }
+
+  /** A run that was killed between saving and `done` has left the file under its final name. */
+  async #findLink(path: string): Promise<string | undefined> {
+    const { nlink, ino } = await stat(path, { bigint: true });
+    for (const name of nlink > 1 ? await readdir(this.#dir) : []) {
+      const other = await lstat(join(this.#dir, name), { bigint: true }).catch(() => undefined);
+      if (other?.ino === ino) return join(this.#dir, name);
+    }
+    return undefined;
+  }
+
+  #nameOf({ labels, identity }: Transfer): string {
+    return safeFileName(
+      labels.name,
+      `transfer-${new Date(identity.startedAt).toISOString().replaceAll(':', '')}.bin`,
+    );
+  }
+
+  #partPath(transfer: Transfer, suffix: string): string {
+    return join(this.partsDir, `${this.store.partName(transfer)}${suffix}`);
+  }
+}
+
+/** A hard link is a rename that refuses to overwrite. Resolves to false if the name is taken. */
+async function placeAt(whole: string, path: string): Promise<boolean> {
+  try {
+    await link(whole, path);
+    return true;
+  } catch (error) {
+    if (hasCode(error, 'EEXIST')) return false;
+    if (!hasCode(error, 'EPERM', 'ENOTSUP', 'ENOSYS')) throw error;
+  }
+  // This file system has no hard links. The part stays whole until `done`, so a copy is renamed.
+  const copy = whole.replace(/\.\w+$/, `.copy${WHOLE_SUFFIX}`);
+  await copyFile(whole, copy);
+  await withFile(copy, 'r+', (file) => file.sync());
+  if (await lstat(path).catch(() => undefined)) return rm(copy).then(() => false);
+  await rename(copy, path);
+  return true;
+}

@@ -1,0 +1,92 @@
+import { invalid, SegwatchError } from '../core/errors.ts';
+import { formatDuration } from '../core/text/format.ts';
+import { parseTarget } from '../core/wire/address.ts';
+import { checkExtraHeaders } from '../core/wire/extra-headers.ts';
+import { DEFAULT_SEGMENT_SIZE } from '../core/wire/segment.ts';
+import type { SendStatus } from '../engine/send/send-request.ts';
+import { Send } from '../engine/send/send.ts';
+import { amqpDial } from './amqp/dial.ts';
+import type { SendInput, SendOptions } from './api.ts';
+import { openInput } from './files/open-input.ts';
+import { nodePlatform as platform } from './platform.ts';
+import { throttled } from './throttled.ts';
+
+const WAIT_MS = 60_000;
+const PATIENCE_MS = 120_000;
+
+/**
+ * Resolves once the broker has confirmed every segment or, with `wait`, once a consumer has stored the
+ * payload. Rejects with a SegwatchError.
+ */
+export async function send(input: SendInput, options: SendOptions): Promise<SendStatus> {
+  const {
+    signal,
+    wait = false,
+    headers = {},
+    segmentSize = DEFAULT_SEGMENT_SIZE,
+    persistent = true,
+    patienceMs = PATIENCE_MS,
+  } = options;
+  const target = parseTarget(options.to);
+  const dial = amqpDial(options);
+  const lingerMs = wait === true ? WAIT_MS : Number(wait);
+  checkOptions(options);
+
+  const opened = await openInput(input, signal);
+  let cancel = (): void => {};
+  try {
+    const progress = throttled(() => options.onProgress?.(running.status));
+    const { payload, name, type } = opened;
+    const running: Send = new Send(
+      payload,
+      {
+        ...options,
+        name: options.name ?? name,
+        type: options.type ?? type,
+        target,
+        headers,
+        segmentSize,
+        persistent,
+        patienceMs,
+        lingerMs,
+      },
+      { dial, platform, onChange: progress.request },
+    );
+    cancel = () => running.cancel();
+    signal?.addEventListener('abort', cancel);
+    if (signal?.aborted) cancel();
+    const status = await running.ended;
+    progress.finish();
+    return outcomeOf(status, lingerMs, signal);
+  } finally {
+    signal?.removeEventListener('abort', cancel);
+    await opened.close?.();
+  }
+}
+
+function checkOptions({ bare, wait, headers = {}, priority = 0, expiryMs = 0 }: SendOptions): void {
+  checkExtraHeaders(headers);
+  if (bare && wait) throw invalid('A bare send has no feedback key, so there is no `done` to wait for.');
+  if (!Number.isInteger(priority) || priority < 0 || priority > 255)
+    throw invalid('A priority is a whole number from 0 to 255.');
+  if (!Number.isInteger(expiryMs) || expiryMs < 0)
+    throw invalid('An expiry is a whole number of milliseconds.');
+}
+
+function outcomeOf(status: SendStatus, lingerMs: number, signal: AbortSignal | undefined): SendStatus {
+  const { phase, problem, accepted, total } = status;
+  if (problem) throw new SegwatchError(problem.code, problem.message);
+  if (phase === 'delivered' || (phase === 'accepted' && lingerMs === 0)) return status;
+  if (signal?.aborted) {
+    throw new SegwatchError(
+      'cancelled',
+      `Cancelled. The broker had accepted ${accepted} of ${total} segments.`,
+      { cause: signal.reason },
+    );
+  }
+  throw new SegwatchError(
+    'not-delivered',
+    `The broker accepted every segment, but no consumer said \`done\` within ${formatDuration(lingerMs)}. They may ` +
+      'still be queued. Check that a Segwatch consumer is running, and that this user may listen on amq.topic.',
+  );
+}

@@ -1,0 +1,90 @@
+import { Client, type IStompSocket } from '@stomp/stompjs';
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { LiftingSocket } from './lifting-socket.ts';
+
+/** A WebSocket's surface, to feed bytes to a parser. Nothing here plays a broker. */
+class FedSocket extends EventTarget {
+  url = '';
+  readyState = 1;
+  binaryType: BinaryType = 'arraybuffer';
+  onmessage: ((event: Event) => void) | undefined;
+  send() {}
+  close() {}
+  feed(chunk: Uint8Array) {
+    const event = Object.assign(new Event('message'), { data: Uint8Array.from(chunk).buffer });
+    this.onmessage?.(event);
+    this.dispatchEvent(event);
+  }
+}
+
+async function parse(chunks: Uint8Array[], isLifted: boolean) {
+  const fed = new FedSocket();
+  const lifting = isLifted ? new LiftingSocket(fed as never) : undefined;
+  const events: unknown[] = [];
+  const note = ({
+    command,
+    headers,
+    binaryBody,
+  }: {
+    command: string;
+    headers: object;
+    binaryBody: Uint8Array;
+  }) =>
+    events.push([command, { ...headers, 'content-length': undefined }, [...(lifting?.body ?? binaryBody)]]);
+  await new Promise<void>((started) => {
+    const webSocketFactory = () => (queueMicrotask(started), lifting ?? (fed as unknown as IStompSocket));
+    const handlers = {
+      onUnhandledMessage: note,
+      onUnhandledReceipt: note,
+      onStompError: note,
+      onHeartbeatReceived: () => events.push('beat'),
+    };
+    new Client({ webSocketFactory, reconnectDelay: 0, ...handlers }).activate();
+  });
+  for (const chunk of [Buffer.from('CONNECTED\nversion:1.2\n\n\0'), ...chunks]) fed.feed(chunk);
+  return events;
+}
+
+const word = fc.string({ unit: fc.constantFrom(...'ab-é東 \\cn', '\\c', '\\n'), maxLength: 6 });
+const byte = fc.oneof(fc.constantFrom(0, 10, 13, 58), fc.nat(255));
+const frame = fc
+  .record({
+    command: fc.constantFrom('MESSAGE', 'MESSAGE', 'RECEIPT', 'ERROR'),
+    headers: fc.array(fc.tuple(word, word), { maxLength: 4 }),
+    body: fc.array(byte, { maxLength: 40 }),
+    hasLength: fc.boolean(),
+    repeatsLength: fc.boolean(),
+    eol: fc.constantFrom('\n', '\r\n'),
+    after: fc.constantFrom('', '\n', '\r\n', '\n\n', '\0'),
+  })
+  .map(({ command, headers, body, hasLength, repeatsLength, eol, after }) => {
+    const bytes = hasLength ? body : body.filter((each) => each !== 0);
+    const lengths = hasLength ? [bytes.length, ...(repeatsLength ? [999] : [])] : [];
+    const lines = [
+      command,
+      ...headers.map(([name, value]) => `x${name}:${value}`),
+      ...lengths.map((length) => `content-length:${length}`),
+    ];
+    return Buffer.concat([
+      Buffer.from(lines.join(eol) + eol + eol),
+      Buffer.from(bytes),
+      Buffer.from(`\0${after}`),
+    ]);
+  });
+
+test('lifted bodies agree with the stock parser, however frames are split or joined', async () => {
+  const property = fc.asyncProperty(
+    fc.array(frame, { minLength: 1, maxLength: 6 }),
+    fc.array(fc.nat(), { maxLength: 30 }),
+    async (frames, cuts) => {
+      const stream = Buffer.concat(frames);
+      const edges = [0, ...cuts.map((cut) => cut % stream.length).sort((a, b) => a - b), stream.length];
+      const chunks = edges.slice(1).map((end, index) => stream.subarray(edges[index], end));
+      const stock = await parse(chunks, false);
+      expect(stock.filter((event) => event !== 'beat')).toHaveLength(frames.length);
+      expect(await parse(chunks, true)).toEqual(stock);
+    },
+  );
+  await fc.assert(property, { seed: 12, numRuns: 1_000 });
+});
