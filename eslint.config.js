@@ -9,6 +9,7 @@ export default defineConfig(
   js.configs.recommended,
   tseslint.configs.strict,
   { files: ['**/*.{js,cjs}'], languageOptions: { globals: globals.node } },
+  { files: ['bench/**/*.js'], languageOptions: { globals: globals.browser } },
   {
     files: ['src/**/*.{ts,tsx}'],
     ignores: ['**/*.test.ts', '**/testing/**'],

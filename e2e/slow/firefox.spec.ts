@@ -1,65 +1,73 @@
 import { randomBytes } from 'node:crypto';
+import { readFile, writeFile } from 'node:fs/promises';
+import puppeteer from 'puppeteer-core';
 import { FIREFOX, findDebianProgram } from '../../scripts/setup/debian-program.js';
 import { segmentsOf, sha256 } from '../../src/host/testing/partner.ts';
-import { ChatPage, PNG } from '../support/chat-page.ts';
-import { Dashboard } from '../support/dashboard.ts';
+import { PNG } from '../support/chat-page.ts';
 import { expect, test } from '../support/fixtures.ts';
 
-test('the main flows in Firefox, over WebDriver BiDi', async ({
-  playwright,
-  serve,
-  broker,
-  partner,
-  guard,
-}) => {
+// Playwright cannot drive a stock Firefox ESR, so Puppeteer speaks WebDriver BiDi to it.
+test('the main flows in Firefox', async ({ serve, broker, partner }, testInfo) => {
   test.setTimeout(240_000);
-  const browser = await playwright.firefox.launch({
-    channel: 'moz-firefox',
+  const browser = await puppeteer.launch({
+    browser: 'firefox',
     executablePath: findDebianProgram(FIREFOX),
-    args: [],
+    defaultViewport: { width: 1440, height: 900 },
+    extraPrefsFirefox: { 'browser.download.folderList': 2, 'browser.download.dir': testInfo.outputPath() },
   });
   try {
-    // This Firefox lacks the BiDi command with which Playwright would set its defaults for these.
-    const page = await browser.newPage({
-      colorScheme: null,
-      reducedMotion: null,
-      forcedColors: null,
-      contrast: null,
-    });
-    guard(page.context());
-    const dashboard = new Dashboard(page, await serve(broker));
+    const [page, url] = [await browser.newPage(), await serve(broker)];
+    const errors: unknown[] = [];
+    page.on('pageerror', (error) => errors.push(error));
+    page.on('console', (line) => line.type() === 'error' && errors.push(line.text()));
+    const click = (name: string) =>
+      page.locator(`::-p-xpath(//button[starts-with(., '${name}')][not(@disabled)])`).click();
+    const see = (selector: string) => page.waitForSelector(selector);
 
     await test.step('send, repair and inspect', async () => {
-      await dashboard.open();
-      await dashboard.button('Lossy').click();
-      await dashboard.button('Request 9 missing').click();
-      await dashboard.expectNewest({ state: 'verified' });
-      await expect(page.locator('[data-mark=resent]')).toHaveAttribute('d', /^M/);
-      await page.getByRole('tab', { name: 'Payload' }).click();
-      await expect(dashboard.preview).toContainText('https://example.org/pages/1');
+      await page.goto(url);
+      await see('[data-connection=connected]');
+      await click('Lossy');
+      await click('Request 9 missing');
+      await see('[data-state=verified]');
+      await see('[data-mark=resent][d^=M]');
+      await page.screenshot({ path: testInfo.outputPath('firefox.png') });
+      await click('Payload');
+      await see('::-p-text(https://example.org/pages/1)');
     });
 
     await test.step('consume across a reload, and download', async () => {
       const payload = randomBytes(12_000_000);
-      const segments = segmentsOf(payload, 100_000, {});
+      const segments = segmentsOf(payload, 100_000, { 'transfer-name': 'kept.bin' });
       await partner.declare('jobs');
       await partner.toQueue('jobs', segments.slice(0, 50));
-      await dashboard.consume('jobs');
-      await dashboard.expectNewest({ received: 50 });
+      await page.goto(`${url}?watch=consume:jobs`);
+      await click('Start consuming');
+      await see('[data-received="50"]');
       await page.reload();
       await partner.toQueue('jobs', segments.slice(50));
-      await dashboard.button('Start consuming').click();
-      await dashboard.expectNewest({ state: 'verified', total: 121 });
-      expect(sha256((await dashboard.download()).bytes)).toBe(sha256(payload));
+      await click('Start consuming');
+      await page.locator('[data-total="121"][data-state=verified]').click();
+      await see('h2 ::-p-text(kept.bin)');
+      await click('Download');
+      await expect
+        .poll(() => readFile(testInfo.outputPath('kept.bin')).then(sha256, String))
+        .toBe(sha256(payload));
     });
 
     await test.step('chat with an attachment', async () => {
-      const chat = await ChatPage.open(dashboard, 'Þór');
-      await chat.attach('dot.png', PNG);
-      await chat.say('你好');
-      await expect(chat.texts).toHaveText(['你好']);
-      await expect(chat.log.getByRole('img', { name: 'dot.png' })).toHaveJSProperty('naturalWidth', 1);
+      await writeFile(testInfo.outputPath('dot.png'), PNG);
+      await page.goto(`${url}?name=Þór#/chat`);
+      await click('Join');
+      await (await page.$('input[type=file]'))!.uploadFile(testInfo.outputPath('dot.png'));
+      await see('[aria-label="Remove the attachment"]');
+      await page.type('#chat-message', '你好\n');
+      await see('[role=log] ::-p-text(你好)');
+      await page.waitForFunction(
+        () => document.querySelector<HTMLImageElement>('[role=log] img')?.naturalWidth === 1,
+      );
     });
+    expect(errors).toEqual([]);
   } finally {
     await browser.close();
   }

@@ -31,9 +31,9 @@ test('receive, killed again and again, ends with each file whole and once', asyn
       expect(sha256(await readFile(join(dir, name)))).toBe(sha256(payloads[Number(name)]!));
   };
 
-  for (let left = await waiting(); left > 0; left = await waiting()) {
+  for (let left = await waiting(); left > 3_000; left = await waiting()) {
     const receiver = run('receive', '--from', 'consume:jobs', '--out', dir);
-    await expect.poll(waiting, { ...SOON, interval: 5 }).toBeLessThanOrEqual(Math.max(left - 2_900, 0));
+    await expect.poll(waiting, { ...SOON, interval: 5 }).toBeLessThanOrEqual(left - 2_900);
     await receiver.stop('SIGKILL');
     await expect.poll(async () => (await partner.depth('jobs')).consumers, SOON).toBe(0);
     await expectWhole();

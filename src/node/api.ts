@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 import type { Readable } from 'node:stream';
 import type { Problem } from '../core/errors.ts';
 import type { Faults } from '../core/sending/faults.ts';

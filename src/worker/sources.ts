@@ -16,7 +16,7 @@ export interface SourcesContext {
   watchStore: Promise<PayloadStore>;
   keptStores: KeptStores;
   feedback: FeedbackSender;
-  onChange(): void;
+  onChange: () => void;
 }
 
 /** The sources that the page has asked for. Each has its own link, so one that fails stops no other. */

@@ -38,11 +38,14 @@ export class TrackerBench {
   }
 
   /** Plays `A0 A1 … B0`. A bare number belongs to A, and `…` is silence past the stall time. */
-  play(script: string, { total = 5, headers = (_payload: string, _seq: number) => ({}) } = {}) {
+  play(
+    script: string,
+    { total = 5, headers }: { total?: number; headers?: (payload: string, seq: number) => object } = {},
+  ) {
     for (const word of script.split(' ')) {
       const [, payload, seq] = /^([A-Z]?)(\d+)$/.exec(word) ?? [];
       if (seq === undefined) this.wait(6_000);
-      else this.arrive(Number(seq), total, `${payload || 'A'}${seq}`, headers(payload || 'A', Number(seq)));
+      else this.arrive(Number(seq), total, `${payload || 'A'}${seq}`, headers?.(payload || 'A', Number(seq)));
     }
     return this.results();
   }

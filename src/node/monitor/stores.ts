@@ -13,7 +13,7 @@ const MEMORY_BYTES = 64 * MIB;
 
 export interface MonitorStore {
   store: PayloadStore;
-  close(): Promise<void>;
+  close: () => Promise<void>;
 }
 
 /** Verifies payloads without keeping them. One that is too far out of order ends `complete`, not checked. */

@@ -34,7 +34,7 @@ interface Awaited {
   resolve(): void;
   reject(error: SegwatchError): void;
   /** Explains a refusal. ERROR frames name no operation, and often there is no ERROR frame at all. */
-  refused?(reason?: string): SegwatchError;
+  refused?: (reason?: string) => SegwatchError;
 }
 
 /** One Web-STOMP connection. It never reconnects: that, with all that it implies, is the engine's job. */

@@ -1,0 +1,75 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+
+const FLAGS = [
+  ...[
+    '--headless',
+    '--remote-debugging-pipe',
+    '--window-size=1440,900',
+    '--disable-gpu',
+    '--disable-quic',
+    '--no-first-run',
+  ],
+  ...['--disable-background-networking', '--disable-component-update', '--disable-sync'],
+  ...(process.getuid?.() === 0 ? ['--no-sandbox'] : []),
+];
+
+/** A Chromium driven over a bare DevTools pipe. Playwright would inspect every WebSocket frame, at a high cost. */
+export function launchBrowser(executable, profileDir) {
+  const child = spawn(executable, [...FLAGS, `--user-data-dir=${profileDir}`], {
+    stdio: ['ignore', 'ignore', 'ignore', 'pipe', 'pipe'],
+  });
+  const answers = new Map();
+  let lastId = 0;
+  let buffered = '';
+  child.stdio[4].setEncoding('utf8').on('data', (text) => {
+    const parts = (buffered + text).split('\0');
+    buffered = parts.pop();
+    for (const message of parts.map((part) => JSON.parse(part))) answers.get(message.id)?.(message);
+  });
+
+  const call = (method, params = {}, sessionId) =>
+    new Promise((resolve, reject) => {
+      answers.set(++lastId, ({ result, error }) =>
+        error ? reject(new Error(`${method}: ${error.message}`)) : resolve(result),
+      );
+      child.stdio[3].write(`${JSON.stringify({ id: lastId, method, params, sessionId })}\0`);
+    });
+  const attach = async (targetId) => {
+    const { sessionId } = await call('Target.attachToTarget', { targetId, flatten: true });
+    return (method, params) => call(method, params, sessionId);
+  };
+
+  async function openTab(url) {
+    const { targetId } = await call('Target.createTarget', { url: 'about:blank' });
+    const session = await attach(targetId);
+    await session('Page.navigate', { url });
+    return {
+      session,
+      /** Runs a function, or a script's text, in the page. */
+      async run(code, ...args) {
+        const expression = typeof code === 'string' ? code : `(${code})(...${JSON.stringify(args)})`;
+        const { result, exceptionDetails } = await session('Runtime.evaluate', {
+          expression,
+          awaitPromise: true,
+          returnByValue: true,
+        });
+        if (exceptionDetails)
+          throw new Error(exceptionDetails.exception?.description ?? exceptionDetails.text);
+        return result.value;
+      },
+      async workerSession() {
+        const { targetInfos } = await call('Target.getTargets');
+        return attach(targetInfos.findLast(({ type }) => type === 'worker').targetId);
+      },
+      async close() {
+        // Leaving first ends the worker, which would hold the store's files.
+        await session('Page.navigate', { url: 'about:blank' });
+        await session('Storage.clearDataForOrigin', { origin: new URL(url).origin, storageTypes: 'all' });
+        await call('Target.closeTarget', { targetId });
+      },
+    };
+  }
+
+  return { call, openTab, close: () => Promise.all([once(child, 'exit'), call('Browser.close')]) };
+}

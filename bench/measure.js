@@ -1,0 +1,65 @@
+import { createHash, randomBytes } from 'node:crypto';
+import { createReadStream, readFileSync } from 'node:fs';
+
+export const RUNS = Number(process.env.SEGWATCH_BENCH_RUNS ?? 5);
+export const MIB = 2 ** 20;
+
+export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
+
+/** Runs the contenders in turn, round after round, so that a noisy minute hits them all. */
+export async function interleaved(contenders) {
+  const results = Object.fromEntries(Object.keys(contenders).map((name) => [name, []]));
+  for (let round = 0; round < RUNS; round++) {
+    for (const [name, run] of Object.entries(contenders)) results[name].push(await run());
+  }
+  return Object.fromEntries(
+    Object.entries(results).map(([name, runs]) => [name, { runs, ms: median(runs.map(({ ms }) => ms)) }]),
+  );
+}
+
+export function report(work, target, measured) {
+  console.log(`| ${work} | ${target} | ${measured} |`);
+}
+
+export const speed = (bytes, ms) => `${Math.round(bytes / MIB / (ms / 1000))} MiB/s`;
+export const times = (ratio) => `${ratio.toFixed(2)}×`;
+export const percent = (ratio) => `${Math.round(ratio * 100)}%`;
+
+/** The most that a process has had resident, in MiB. Linux only; elsewhere NaN. */
+export function peakResident(pid) {
+  try {
+    return Number(/VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) / 1024;
+  } catch {
+    return NaN;
+  }
+}
+
+export async function fileDigest(path) {
+  const hash = createHash('sha256');
+  for await (const chunk of createReadStream(path, { highWaterMark: MIB })) hash.update(chunk);
+  return hash.digest('hex');
+}
+
+/** Publishes transfers of random bytes, all at once, segment by segment. Resolves to the first one's digest. */
+export async function fill(channel, queue, { size, segmentSize, transfers = 1, isBare = false }) {
+  const total = Math.floor(size / segmentSize) + 1;
+  const sends = Array.from({ length: transfers }, () => ({
+    id: randomBytes(12).toString('hex'),
+    hash: createHash('sha256'),
+  }));
+  let count = 0;
+  for (let seq = 0; seq < total; seq++) {
+    for (const send of sends) {
+      const body = randomBytes(8 + Math.min(segmentSize, size - seq * segmentSize));
+      body.writeUInt32LE(seq, 0);
+      body.writeUInt32LE(total, 4);
+      send.hash.update(body.subarray(8));
+      const headers = { 'transfer-id': send.id, 'transfer-size': `${size}` };
+      if (seq === total - 1) headers['transfer-sha256'] = send.digest = send.hash.digest('hex');
+      channel.sendToQueue(queue, body, isBare ? {} : { headers });
+      if (++count % 500 === 0) await channel.waitForConfirms();
+    }
+  }
+  await channel.waitForConfirms();
+  return { count, digest: sends[0].digest };
+}

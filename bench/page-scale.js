@@ -1,0 +1,130 @@
+import { existsSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as pause } from 'node:timers/promises';
+import { gzipSync } from 'node:zlib';
+import { ROOT } from '../scripts/setup/run.js';
+import { fileDigest, fill, interleaved, MIB, peakResident, report, speed, times } from './measure.js';
+import { inDashboard, smoothness, withStream } from './page-speed.js';
+import { watch } from './pages/dashboard.js';
+
+const watching = (rig, source, finished) => () =>
+  inDashboard(rig, (tab) => tab.run(watch, { source, state: 'verified', finished }));
+
+function tenfold(rig, few, many) {
+  return withStream(rig, 'few', few, (first) =>
+    withStream(rig, 'many', many, async (second) => {
+      const race = await interleaved({
+        few: watching(rig, first.source, few.transfers ?? 1),
+        many: watching(rig, second.source, many.transfers ?? 1),
+      });
+      return `${times(race.many.ms / race.few.ms)} the time (${Math.round(race.few.ms)} ms, then ${Math.round(race.many.ms)} ms)`;
+    }),
+  );
+}
+
+export const pageScale = {
+  async crowd(rig) {
+    const { ours } = await withStream(
+      rig,
+      'crowd',
+      { size: 499_999, segmentSize: 5_000, transfers: 500 },
+      ({ source }) => interleaved({ ours: watching(rig, source, 500) }),
+    );
+    report(
+      '500 transfers at once, of 100 segments each',
+      'no task over 50 ms; 95% of frames',
+      smoothness(ours),
+    );
+  },
+
+  async huge(rig) {
+    const size = 2048 * MIB;
+    const file = join(rig.dir, 'downloads', 'huge-1.bin');
+    await rig.browser.call('Browser.setDownloadBehavior', {
+      behavior: 'allow',
+      downloadPath: join(rig.dir, 'downloads'),
+    });
+    await withStream(rig, 'huge', { size, segmentSize: 100_000 }, ({ source, digest }) =>
+      inDashboard(rig, async (tab) => {
+        const { ms } = await tab.run(watch, { source, state: 'verified', finished: 1 });
+        await tab.run(async () => (await globalThis.button('Download')).click());
+        while (!existsSync(file)) await pause(100);
+        const { processInfo } = await rig.browser.call('SystemInfo.getProcessInfo');
+        const peak = Math.max(
+          ...processInfo.filter(({ type }) => type === 'renderer').map(({ id }) => peakResident(id)),
+        );
+        const outcome = (await fileDigest(file)) === digest ? 'matches' : 'DOES NOT MATCH';
+        report(
+          'a 2 GiB transfer (one run)',
+          'verified, downloadable; under 600 MiB',
+          `verified at ${speed(size, ms)}; the download ${outcome}; the tab peaked at ${Math.round(peak)} MiB`,
+        );
+      }),
+    );
+    rmSync(file);
+  },
+
+  async tenfold(rig) {
+    const segments = (count) => ({ size: count * 100 - 1, segmentSize: 100 });
+    const transfers = (count) => ({ size: 500, segmentSize: 1_000, transfers: count });
+    report(
+      '10,000 segments, then 100,000',
+      'at most 12× the time',
+      await tenfold(rig, segments(10_000), segments(100_000)),
+    );
+    report(
+      '1,000 transfers, then 10,000',
+      'at most 12× the time',
+      await tenfold(rig, transfers(1_000), transfers(10_000)),
+    );
+  },
+
+  async memory(rig) {
+    const batch = { size: 500, segmentSize: 1_000, transfers: 10_000 };
+    const heaps = await withStream(rig, 'memory', batch, ({ source }) =>
+      inDashboard(rig, async (tab) => {
+        await tab.run(watch, { source, state: 'verified', finished: 10_000 });
+        const sessions = [tab.session, await tab.workerSession()];
+        const sizes = [];
+        for (let round = 1; round <= 4; round++) {
+          let bytes = 0;
+          for (const session of sessions) {
+            await session('HeapProfiler.collectGarbage');
+            const { usedSize, backingStorageSize = 0 } = await session('Runtime.getHeapUsage');
+            bytes += usedSize + backingStorageSize;
+          }
+          sizes.push(Math.round(bytes / MIB));
+          if (round === 4) return sizes;
+          await fill(rig.channel, 'memory', batch);
+          await tab.run(
+            (title) =>
+              globalThis
+                .until(() => document.querySelector('[data-state=verified]')?.textContent.startsWith(title))
+                .then(Boolean),
+            `memory #${(round + 1) * 10_000}`,
+          );
+        }
+      }),
+    );
+    report(
+      'heap after 10,000, 20,000, 30,000 and 40,000 transfers (one run)',
+      'level',
+      `${heaps.join(', ')} MiB, page and worker together`,
+    );
+  },
+
+  async load() {
+    const page = join(ROOT, 'dist', 'page');
+    const linked = readFileSync(join(page, 'index.html'), 'utf8').match(/assets\/[\w-]+\.js/g);
+    const worker = readdirSync(join(page, 'assets')).filter((name) => name.startsWith('main-'));
+    const bytes = [...linked, ...worker.map((name) => `assets/${name}`)].reduce(
+      (sum, path) => sum + gzipSync(readFileSync(join(page, path))).length,
+      0,
+    );
+    report(
+      'script before the first screen, worker included',
+      'under 200 kB gzipped',
+      `${Math.round(bytes / 1000)} kB`,
+    );
+  },
+};

@@ -1,0 +1,72 @@
+// These run inside the built dashboard, and drive it through its page as a user does.
+
+/** Installs the helpers that the others use, and waits for the page to be at rest. */
+export async function prepare() {
+  window.until = (test) =>
+    new Promise((resolve) => {
+      const look = () => test() && (observer.disconnect(), resolve(test()));
+      const observer = new MutationObserver(look);
+      observer.observe(document, { subtree: true, childList: true, attributes: true, characterData: true });
+      look();
+    });
+  window.button = (name) =>
+    window.until(() => [...document.querySelectorAll('button')].find((each) => each.textContent === name));
+  window.measure = async (begin, isDone) => {
+    const tasks = [];
+    const frames = [];
+    const observer = new PerformanceObserver((list) => tasks.push(...list.getEntries()));
+    observer.observe({ type: 'longtask' });
+    let last;
+    const onFrame = (now) => {
+      if (last) frames.push(now - last);
+      last = now;
+      frameId = requestAnimationFrame(onFrame);
+    };
+    let frameId = requestAnimationFrame(onFrame);
+    const startedAt = performance.now();
+    begin();
+    await window.until(isDone);
+    const ms = performance.now() - startedAt;
+    await new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)));
+    cancelAnimationFrame(frameId);
+    return { ms, frames, longTasks: [...tasks, ...observer.takeRecords()].map(({ duration }) => duration) };
+  };
+  await window.until(
+    () => document.querySelector('.sparkline svg') && document.querySelector('[data-connection=waiting]'),
+  );
+  await new Promise((resolve) => setTimeout(resolve, 1_500));
+}
+
+/** Adds a source, and ends when the page shows that many transfers finished, the newest in `state`. */
+export async function watch({ source, state, finished }) {
+  const add = () => {
+    history.replaceState(null, '', `?watch=${encodeURIComponent(source)}`);
+    dispatchEvent(new PopStateEvent('popstate'));
+  };
+  const isDone = () =>
+    document.querySelector('[data-transfer]')?.dataset.state === state &&
+    document
+      .querySelector('.totals')
+      .textContent.includes(`In flight0Finished${finished.toLocaleString('en-US')}N`);
+  if (!source.startsWith('consume:')) return window.measure(add, isDone);
+  add();
+  const start = await window.button('Start consuming');
+  return window.measure(() => start.click(), isDone);
+}
+
+export async function sendFile({ queue }) {
+  const dataTransfer = new DataTransfer();
+  dataTransfer.items.add(window.file);
+  dispatchEvent(new DragEvent('drop', { dataTransfer }));
+  const send = await window.button('Send');
+  const target = [...document.querySelectorAll('label')].find(
+    (label) => label.textContent === 'Target',
+  ).control;
+  target.select();
+  document.execCommand('insertText', false, `queue:${queue}`);
+  await new Promise((resolve) => setTimeout(resolve, 500));
+  return window.measure(
+    () => send.click(),
+    () => document.querySelector('[data-phase=accepted]'),
+  );
+}
