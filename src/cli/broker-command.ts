@@ -58,7 +58,10 @@ export async function runWithBroker(
   terminal: Terminal,
   work: (broker: BrokerOptions) => Promise<void>,
 ): Promise<void> {
-  const signal = stopSignal();
+  // With nobody left to read the results, as after `| head`, there is no point in going on.
+  const unread = new AbortController();
+  process.stdout.on('error', () => unread.abort());
+  const signal = AbortSignal.any([stopSignal(), unread.signal]);
   try {
     const url = flags.url || (await runningBrokerUrl(flags.dataDir));
     if (!url)

@@ -12,6 +12,8 @@ export const LIMITS = {
   /** Arrivals logged over all finished transfers. */
   loggedArrivals: 2_000_000,
   messageBodyBytes: 64 * MIB,
+  /** Early segments held, over all transfers, so that hashing can go on when the hole before them fills. */
+  hashAheadBytes: 32 * MIB,
   tapBytes: 256 * MIB,
   tapMessages: 250_000,
   /** Unacknowledged deliveries for each source. */

@@ -9,12 +9,11 @@ export interface Platform {
   /** Unique, and safe in a file name or a routing key. */
   newId(): string;
   random(): number;
-  /** `size` is how many bytes will follow, which lets a platform choose its fastest way. */
-  createHasher(size: number): Hasher;
+  createHasher(): Hasher;
 }
 
-/** SHA-256. Await each `update` before the next call. */
+/** SHA-256. It takes nothing after `digest`. */
 export interface Hasher {
-  update(bytes: Bytes): Promise<void> | void;
+  update(bytes: Bytes): void;
   digest(): Promise<string>;
 }

@@ -1,4 +1,4 @@
-import { SegwatchError } from '../core/errors.ts';
+import { SegwatchError, type Problem } from '../core/errors.ts';
 import { formatSource, formatTarget, type Source, type Target } from '../core/wire/address.ts';
 
 // The broker often gives no reason for a refusal over STOMP, so these name what to check.
@@ -26,6 +26,13 @@ export function publishRefused(target: Target, login: string, reason?: string): 
     `The broker refused to take messages for ${formatTarget(target)}. ${advice}. ` +
       'A message over the broker’s max_message_size is refused alike.',
   );
+}
+
+export function brokerAlarm(reason: string): Problem {
+  return {
+    code: 'refused',
+    message: `The broker has blocked publishers with an alarm (${reason}). We go on when it clears.`,
+  };
 }
 
 function sourceAdvice(source: Source): string {

@@ -48,6 +48,7 @@ test('each failure has a code, and names what failed', async () => {
     [bytes, { url: changed({ password: 'wrong' }) }, 'bad-login', 'password'],
     [bytes, { url: changed({ pathname: '/nowhere' }) }, 'bad-vhost', 'nowhere'],
     [bytes, { url: 'http://host' }, 'invalid-input', 'amqp://'],
+    [bytes, { headers: { 'correlation-id': 'x'.repeat(70_000) } }, 'invalid-input', 'headers'],
     [bytes, { wait: 50 }, 'not-delivered', 'no consumer said'],
     [bytes, { wait: true, bare: true }, 'invalid-input', 'bare'],
     [bytes, { signal: AbortSignal.abort() }, 'cancelled', '0 of 1'],

@@ -42,6 +42,7 @@ describe('with no headers', () => {
         { state: 'complete', flags: [], text: B },
       ],
     ],
+    [`A0 A1 A2 … ${ALL_B} B3 B4`, [{ flags: ['ambiguous'] }, { flags: [], text: B }]],
     [INTERLEAVED, [{ flags: ['ambiguous'] }, { flags: ['ambiguous'] }]],
     [`${ALL_A} B0 B1 B2 B3 A4 B4`, [{ flags: [] }, { flags: ['ambiguous'] }, { received: 1 }]],
   ])('%s', (script, expected) => {

@@ -1,5 +1,5 @@
-const PRIME_A = 0x9e3779b1;
-const PRIME_B = 0x85ebca77;
+const PRIME_A = 0x9e3779b1 | 0;
+const PRIME_B = 0x85ebca77 | 0;
 
 /**
  * A 53-bit summary that tells a repeated segment from other bytes under the same number, without
@@ -9,21 +9,30 @@ const PRIME_B = 0x85ebca77;
 export function fingerprint(bytes: Uint8Array): number {
   const { length } = bytes;
   const view = new DataView(bytes.buffer, bytes.byteOffset, length);
-  let a = length;
-  let b = PRIME_A | 0;
+  // Four lanes that do not depend on each other, so that the processor runs them side by side.
+  let a = length | 0;
+  let b = PRIME_A;
+  let c = PRIME_B;
+  let d = 0;
   let at = 0;
-  for (; at + 8 <= length; at += 8) {
-    // Each lane feeds the other, so a change anywhere reaches all 64 bits of state.
-    const mixedA = scramble(a ^ view.getInt32(at, true));
-    const mixedB = scramble(b ^ view.getInt32(at + 4, true));
-    a = (mixedA + mixedB) | 0;
-    b = (mixedB + a) | 0;
+  for (; at + 16 <= length; at += 16) {
+    a = absorb(a, view.getInt32(at, true));
+    b = absorb(b, view.getInt32(at + 4, true));
+    c = absorb(c, view.getInt32(at + 8, true));
+    d = absorb(d, view.getInt32(at + 12, true));
   }
+  let low = scramble(a + scramble(b + scramble(c + scramble(d))));
+  let high = scramble(d ^ scramble(c ^ scramble(b ^ scramble(a))));
   for (; at < length; at++) {
-    a = scramble(a ^ view.getUint8(at));
-    b = scramble(b + a);
+    low = scramble(low ^ view.getUint8(at));
+    high = scramble(high + low);
   }
-  return (scramble(a + scramble(b)) >>> 11) * 2 ** 32 + (scramble(b ^ scramble(a)) >>> 0);
+  return (high >>> 11) * 2 ** 32 + (low >>> 0);
+}
+
+function absorb(lane: number, word: number): number {
+  const sum = (lane + Math.imul(word, PRIME_B)) | 0;
+  return Math.imul((sum << 13) | (sum >>> 19), PRIME_A);
 }
 
 function scramble(value: number): number {

@@ -39,6 +39,10 @@ export function place(
   const transfer = likeliest(expecting) ?? likeliest(lacking);
   const rivals = lacking.filter((each) => each !== transfer && !each.isQuiet);
   const ambiguous = transfer && rivals.length > 0 ? [transfer, ...rivals] : [];
+  // A stalled transfer expects its next number for ever, so another payload's duplicate could finish it.
+  const isOthers = (holder: Transfer): boolean =>
+    holder.ledger.fingerprintOf(0) !== transfer?.ledger.fingerprintOf(0);
+  if (transfer?.isQuiet && holders.length > 0 && holders.every(isOthers)) ambiguous.push(transfer);
   if (holders.length === 0 && expecting.length === 0) {
     ambiguous.push(...candidates.filter((each) => borrowedBy(each, seq)));
   }

@@ -59,6 +59,14 @@ describe('times', () => {
     expect(result!.said).toContain('disconnected while it ran, for 3 s');
   });
 
+  test('an outage during a stall explains what the transfer then skips', () => {
+    const bench = new TrackerBench();
+    bench.play('0 1 …');
+    bench.tracker.noteDown(bench.source, bench.now);
+    bench.tracker.health(bench.source).noteUp(bench.now, false);
+    expect(bench.play('4 …')).toMatchObject([{ findings: ['outage'], missing: '2-3' }]);
+  });
+
   test('nothing expires while we are disconnected', () => {
     const bench = new TrackerBench();
     bench.play('0 1');
@@ -157,21 +165,21 @@ describe('properties', () => {
   });
 
   test('a fingerprint changes with any one or two bits, and not with alignment', () => {
-    const seen = new Set([fingerprint(new Uint8Array(27))]);
-    for (let first = 0; first < 216; first++) {
-      for (let second = first; second < 216; second++) {
-        const bytes = new Uint8Array(27);
+    const seen = new Set([fingerprint(new Uint8Array(35))]);
+    for (let first = 0; first < 280; first++) {
+      for (let second = first; second < 280; second++) {
+        const bytes = new Uint8Array(35);
         for (const bit of new Set([first, second])) bytes[bit >> 3]! ^= 1 << (bit & 7);
         seen.add(fingerprint(bytes));
       }
     }
-    expect(seen.size).toBe(1 + (216 * 217) / 2);
+    expect(seen.size).toBe(1 + (280 * 281) / 2);
     expect(fingerprint(Buffer.from('.segment bytes').subarray(1))).toBe(
       fingerprint(Buffer.from('segment bytes')),
     );
   });
 
   test('fingerprints keep the values that stored files hold', () => {
-    expect(fingerprint(Buffer.from('segment bytes'))).toMatchInlineSnapshot(`2441569301091296`);
+    expect(fingerprint(Buffer.from('the bytes of one segment'))).toMatchInlineSnapshot(`172511858533742`);
   });
 });

@@ -70,6 +70,10 @@ export class Tracker {
     const placement = this.#grouping.find(arrival, arrival.at - this.settings.expiryMs);
     const transfer = placement.transfer ?? this.#begin(arrival, origin);
     const previous = placement.transfer?.state;
+    // A stalled transfer takes no note of outages, but one may explain what it skips when it resumes.
+    const { outage } = this.health(source);
+    const skips = transfer.isQuiet && arrival.seq > transfer.ledger.highest + 1;
+    if (skips && outage && outage.from >= transfer.ledger.lastNewAt) addOutage(transfer, outage);
     const kind = transfer.add(arrival);
     if (isNew(kind)) transfer.facts.state = 'receiving';
     if (placement.borrowed) this.#grouping.noteBorrowed(transfer, arrival.seq);
@@ -162,9 +166,20 @@ export class Tracker {
     }
   }
 
+  /** At the limit of open transfers, expires the one of this origin that has been quiet longest. */
+  makeRoom(origin: 'watched' | 'consumed'): void {
+    if (this.#open.size < this.settings.openTransfers) return;
+    let quietest: Transfer | undefined;
+    for (const each of this.#open) {
+      if (each.origin !== origin || each.isWhole) continue;
+      if (!quietest || each.ledger.lastNewAt < quietest.ledger.lastNewAt) quietest = each;
+    }
+    if (quietest) this.#expire(quietest, 'limit');
+  }
+
   #begin(arrival: Arrival, origin: 'watched' | 'consumed'): Transfer {
     const { source, destination, total, at, headers } = arrival;
-    if (this.#open.size >= this.settings.openTransfers) this.#expireQuietest();
+    this.makeRoom('watched');
     const ordinal = ++this.#count;
     const key = this.#uniqueKey(headers[HEADER.id]?.slice(0, 100) || `${this.#keyPrefix}-${ordinal}`);
     const transfer = new Transfer(
@@ -192,15 +207,6 @@ export class Tracker {
     let key = wanted;
     for (let copy = 2; this.#all.has(key); copy++) key = `${wanted}~${copy}`;
     return key;
-  }
-
-  #expireQuietest(): void {
-    let quietest: Transfer | undefined;
-    for (const each of this.#open) {
-      if (each.origin === 'consumed' || each.isWhole) continue;
-      if (!quietest || each.ledger.lastNewAt < quietest.ledger.lastNewAt) quietest = each;
-    }
-    if (quietest) this.#expire(quietest, 'limit');
   }
 
   #expire(transfer: Transfer, by: 'time' | 'limit'): void {
@@ -233,7 +239,7 @@ export class Tracker {
     for (const transfer of this.#open) {
       // One that had already stalled owes nothing to this outage.
       if (transfer.identity.source !== source || transfer.isQuiet || transfer.isWhole) continue;
-      if (transfer.facts.outages.length < LISTED_OUTAGES) transfer.facts.outages.push(outage);
+      addOutage(transfer, outage);
       this.#listener.changed(transfer);
     }
   }
@@ -248,4 +254,8 @@ export class Tracker {
     this.#listener.changed(transfer);
     if (transfer.state !== previous) this.#listener.stateChanged(transfer, previous);
   }
+}
+
+function addOutage({ facts: { outages } }: Transfer, outage: Outage): void {
+  if (outages.length < LISTED_OUTAGES && !outages.includes(outage)) outages.push(outage);
 }

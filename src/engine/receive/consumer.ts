@@ -4,7 +4,7 @@ import { isNew, type Arrival } from '../../core/tracking/arrival.ts';
 import type { PlainMessage } from '../../core/tracking/plain-message.ts';
 import type { Transfer } from '../../core/tracking/transfer.ts';
 import { HEADER, readLabels } from '../../core/wire/headers.ts';
-import type { Delivery, Link } from '../link.ts';
+import { isWorn, type Delivery, type Link } from '../link.ts';
 import type { Platform } from '../platform.ts';
 import type { PartStore } from '../store/part-store.ts';
 import { AutoRepair } from './auto-repair.ts';
@@ -32,6 +32,7 @@ export interface ConsumerContext {
 
 /** `done` is repeated for returning segments at most this often for one id. */
 const REPEAT_MS = 1_000;
+const SENDER_WAITS_MS = 120_000;
 
 /** The intake for a queue whose messages we take. Nothing is acknowledged before it is stored. */
 export class Consumer implements Intake {
@@ -60,6 +61,11 @@ export class Consumer implements Intake {
         if (transfer.identity.source === source && transfer.origin === 'consumed') this.#report(transfer);
       },
     });
+    // One that was judged after a reload, before consuming began again, has a sender still waiting.
+    for (const transfer of receiver.tracker.all()) {
+      const isOurs = transfer.identity.source === source && transfer.origin === 'consumed';
+      if (isOurs && platform.now() - transfer.ledger.lastAt < SENDER_WAITS_MS) this.#report(transfer);
+    }
   }
 
   async ready(): Promise<void> {
@@ -77,7 +83,7 @@ export class Consumer implements Intake {
     const { arrival } = incoming;
     if (!receiver.tracker.peek(arrival)) {
       if (this.#wasFinished(arrival)) return true;
-      this.#demandRoom(() => this.#transferLimit());
+      this.#demandRoom(delivery, () => this.#transferLimit());
     }
     if (this.#strictOrder?.holdsBack(arrival, delivery, link)) return false;
     const { transfer, kind } = receiver.accept(incoming, store, 'consumed');
@@ -103,7 +109,9 @@ export class Consumer implements Intake {
       link.reject(delivery, false);
       return false;
     }
-    this.#demandRoom(() => atLimit(store.messageCount, receiver.tracker.settings.messages, 'plain messages'));
+    this.#demandRoom(delivery, () =>
+      atLimit(store.messageCount, receiver.tracker.settings.messages, 'plain messages'),
+    );
     message.consumed = true;
     store.putMessage(message, delivery.body);
     receiver.messages.addConsumed(message, store);
@@ -128,9 +136,9 @@ export class Consumer implements Intake {
     return true;
   }
 
-  #demandRoom(limit: () => SegwatchError | undefined): void {
+  #demandRoom(delivery: Delivery, limit: () => SegwatchError | undefined): void {
     const error = limit();
-    if (!error) return;
+    if (!error || isWorn(delivery)) return;
     this.#reachedLimit = limit;
     throw error;
   }

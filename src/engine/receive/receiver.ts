@@ -13,6 +13,7 @@ import type { PartStore, Restored } from '../store/part-store.ts';
 import { allNumbers, digestOf, type PayloadStore, type StoredPayloads } from '../store/payload-store.ts';
 import { TaskQueue } from '../store/task-queue.ts';
 import { MessageList, type MessageListener } from './message-list.ts';
+import { RunningDigests } from './running-digests.ts';
 
 export type ReceiverListener = Partial<TrackerListener & MessageListener & { ticked(now: number): void }>;
 
@@ -38,6 +39,7 @@ export class Receiver {
   /** Whole, but not yet known to be stored. */
   readonly #unflushed = new Set<Transfer>();
   readonly #hashing = new TaskQueue();
+  readonly #digests: RunningDigests;
   readonly #keyPrefix: string;
   #messageCount = 0;
   #aliveAt: number;
@@ -45,6 +47,7 @@ export class Receiver {
 
   constructor(platform: Platform, settings: Settings) {
     this.#platform = platform;
+    this.#digests = new RunningDigests(platform);
     this.#keyPrefix = platform.newId().slice(0, 6);
     this.#aliveAt = platform.now();
     this.#cancelTick = platform.setTimer(TICK_MS, () => this.#tick());
@@ -54,11 +57,15 @@ export class Receiver {
         this.#stores.get(transfer)?.touch?.(transfer);
         for (const listener of this.#listeners) listener.changed?.(transfer);
       },
-      stateChanged: (transfer, previous) => tell((each) => each.stateChanged?.(transfer, previous)),
+      stateChanged: (transfer, previous) => {
+        if (transfer.state === 'expired') this.#digests.forget(transfer);
+        tell((each) => each.stateChanged?.(transfer, previous));
+      },
       removed: (transfer) => {
         if (transfer.origin !== 'consumed') void this.#stores.get(transfer)?.release?.(transfer);
         this.#stores.delete(transfer);
         this.#unflushed.delete(transfer);
+        this.#digests.forget(transfer);
         tell((each) => each.removed?.(transfer));
       },
     };
@@ -130,6 +137,7 @@ export class Receiver {
     const { transfer, kind } = tracked;
     this.#stores.set(transfer, store);
     store.put(transfer, arrival, kind, payload);
+    if (isNew(kind)) this.#digests.put(transfer, arrival.seq, payload);
     if (transfer.isWhole && isNew(kind)) this.#unflushed.add(transfer);
     return tracked;
   }
@@ -192,7 +200,9 @@ export class Receiver {
   async #judge(transfer: Transfer, store: PayloadStore): Promise<void> {
     let digest: string | undefined;
     try {
-      if (transfer.labels.sha256) digest = await this.#hashing.run(() => this.#digest(transfer, store));
+      const running = this.#digests.take(transfer);
+      if (transfer.labels.sha256)
+        digest = await (running ?? this.#hashing.run(() => this.#readBack(transfer, store)));
     } catch {
       // A watched payload can be let go while it is read. A consumed one is tried again at the next flush.
       if (transfer.origin === 'consumed' && this.#stores.has(transfer))
@@ -202,9 +212,7 @@ export class Receiver {
     if (this.#stores.has(transfer)) await store.flush().catch(() => {});
   }
 
-  async #digest(transfer: Transfer, store: PayloadStore): Promise<string | undefined> {
-    const known = await store.digest?.(transfer);
-    if (known) return known;
+  async #readBack(transfer: Transfer, store: PayloadStore): Promise<string | undefined> {
     const pieces = await store.pieces(transfer, allNumbers(transfer));
     return pieces && digestOf(pieces, this.#platform);
   }

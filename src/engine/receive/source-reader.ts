@@ -4,6 +4,7 @@ import { formatSource, formatTarget, type Source } from '../../core/wire/address
 import { PRIVATE_QUEUE_PREFIX, type Delivery, type Dial, type Link } from '../link.ts';
 import type { Platform } from '../platform.ts';
 import { isPassing, Reconnector } from '../reconnector.ts';
+import { Signal } from '../signal.ts';
 import { Acknowledger } from './acknowledger.ts';
 import type { Intake } from './intake.ts';
 import type { Receiver } from './receiver.ts';
@@ -29,6 +30,8 @@ export interface ReaderContext {
 }
 
 const LISTED_QUEUES = 200;
+/** After this a stop goes ahead, and the broker delivers the unacknowledged again. */
+const DRAIN_MS = 5_000;
 
 /** Keeps one source subscribed, and feeds its deliveries to an intake. It starts on creation. */
 export class SourceReader {
@@ -59,8 +62,11 @@ export class SourceReader {
 
   /** Stores and acknowledges what it has taken; the broker keeps the rest. */
   async stop(): Promise<void> {
-    const drained = this.#acknowledger?.drain();
-    if (drained) await drained;
+    if (this.#acknowledger) {
+      const drained = new Signal(this.#context.platform);
+      void this.#acknowledger.drain().then(() => drained.notify());
+      await drained.wait(DRAIN_MS);
+    }
     this.#reconnector.stop();
     this.#context.receiver.tracker.noteClosed(this.#name, this.#context.platform.now());
   }
@@ -105,11 +111,13 @@ export class SourceReader {
   #deliver(delivery: Delivery, link: Link, acknowledger: Acknowledger): void {
     if (acknowledger.isDraining) return;
     const { intake, receiver } = this.#context;
-    if (delivery.offset !== undefined) this.#nextOffset = delivery.offset + 1;
+    // If the intake refuses this one, a stream must resume with it.
+    this.#nextOffset = delivery.offset;
     try {
       if (!this.#isWanted(delivery) || intake.take(delivery, link)) {
         acknowledger.add(delivery, receiver.hasUnflushedWhole);
       }
+      if (delivery.offset !== undefined) this.#nextOffset = delivery.offset + 1;
     } catch (error) {
       const { code, message } = toProblem(error);
       void acknowledger.drain().then(() => link.close(new SegwatchError(code, message, { cause: error })));

@@ -2,7 +2,7 @@ import { LIMITS } from '../../core/limits.ts';
 import type { Arrival } from '../../core/tracking/arrival.ts';
 import type { Tracker } from '../../core/tracking/tracker.ts';
 import { HEADER } from '../../core/wire/headers.ts';
-import type { Delivery, Link } from '../link.ts';
+import { earlierDeliveries, type Delivery, type Link } from '../link.ts';
 import type { Platform } from '../platform.ts';
 
 const PAUSE_MS = 300;
@@ -31,7 +31,7 @@ export class StrictOrder {
     const turn = (this.#tracker.peek(arrival)?.ledger.highest ?? -1) + 1;
     const key = `${seq}/${total}/${fingerprint}/${headers[HEADER.id] ?? destination}`;
     // A quorum queue's own count spans our reloads, and it drops a message at its delivery limit.
-    const rounds = Math.max(this.#rounds.get(key) ?? 0, Number(headers['x-delivery-count']) || 0);
+    const rounds = Math.max(this.#rounds.get(key) ?? 0, earlierDeliveries(delivery));
     this.#rounds.delete(key);
     if (seq <= turn || rounds >= LIMITS.strictOrderRounds) return false;
 

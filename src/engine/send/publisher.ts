@@ -5,6 +5,7 @@ import { formatTarget, type Target } from '../../core/wire/address.ts';
 import type { Dial, Link, OutgoingMessage } from '../link.ts';
 import type { Platform } from '../platform.ts';
 import { isPassing, Reconnector } from '../reconnector.ts';
+import { brokerAlarm } from '../refusals.ts';
 
 export interface PublisherOptions {
   /** Whether messages with no receipt go again on a new link. Without it, a lost link is the end. */
@@ -22,6 +23,7 @@ interface Pending {
 }
 
 const WATCHDOG_MS = 1_000;
+const MOST_FRUITLESS_LINKS = 6;
 
 /** Publishes in order over a link of its own, and keeps each message until its receipt. */
 export class Publisher {
@@ -41,8 +43,8 @@ export class Publisher {
   #link: Link | undefined;
   #progressAt: number;
   #hadReceipt = false;
-  /** Links that the broker ended since the last receipt. */
-  #refusals = 0;
+  /** Links that ended with messages on them, since the last receipt. */
+  #fruitlessLinks = 0;
   #cancelWatchdog: () => void;
 
   constructor(dial: Dial, platform: Platform, options: PublisherOptions) {
@@ -101,7 +103,7 @@ export class Publisher {
         this.#pendingBytes -= pending.message.body.length;
         this.#progressAt = this.#platform.now();
         this.#hadReceipt = true;
-        this.#refusals = 0;
+        this.#fruitlessLinks = 0;
         pending.onAccepted?.();
         this.#options.onChange();
       },
@@ -111,9 +113,16 @@ export class Publisher {
 
   #lost(error: SegwatchError): boolean {
     const wasSending = this.#link !== undefined && (this.#hadReceipt || !this.isIdle);
+    if (this.#link && !this.isIdle) this.#fruitlessLinks++;
     this.#link = undefined;
+    if (this.#fruitlessLinks >= MOST_FRUITLESS_LINKS) {
+      const advice =
+        'It ends each time a message is sent, so a proxy or the broker likely limits frame size. Try smaller segments.';
+      this.#fail(new SegwatchError(error.code, `${error.message} ${advice}`));
+      return false;
+    }
     // Over STOMP, a broker that is stopping and one that refuses a message can close alike.
-    const mayBeRestart = error.code === 'refused' && this.#hadReceipt && ++this.#refusals <= 2;
+    const mayBeRestart = error.code === 'refused' && this.#hadReceipt && this.#fruitlessLinks <= 2;
     if ((wasSending && !this.#options.resends) || !(isPassing(error) || mayBeRestart)) {
       this.#fail(error);
       return false;
@@ -129,7 +138,7 @@ export class Publisher {
     const now = this.#platform.now();
     if (this.#link) {
       const { blockedBy } = this.#link;
-      this.waitingFor = blockedBy === undefined ? undefined : alarm(blockedBy);
+      this.waitingFor = blockedBy === undefined ? undefined : brokerAlarm(blockedBy);
       if (blockedBy !== undefined) this.#progressAt = now;
       if (oldest && now - this.#progressAt >= LIMITS.receiptTimeoutMs) this.#fail(noReceipt(oldest.target));
     } else if (oldest && this.waitingFor && now - this.#progressAt >= this.#options.patienceMs) {
@@ -144,13 +153,6 @@ export class Publisher {
     this.close();
     this.#options.onChange();
   }
-}
-
-function alarm(reason: string): Problem {
-  return {
-    code: 'refused',
-    message: `The broker has blocked publishers with an alarm (${reason}). Sending goes on when it clears.`,
-  };
 }
 
 function noReceipt(target: Target): SegwatchError {

@@ -31,7 +31,7 @@ export class Segmenter {
     this.total = countSegments(payload.size, segmentSize);
     this.#payload = payload;
     this.#segmentSize = segmentSize;
-    this.#hasher = platform.createHasher(payload.size);
+    this.#hasher = platform.createHasher();
     this.#isBare = !labels;
     this.#headers = { ...extra, ...(labels && writeLabels({ ...labels, size: payload.size })) };
   }
@@ -40,7 +40,7 @@ export class Segmenter {
     if (this.#hashedBelow < seq) await this.#hashBelow(seq);
     const payload = await this.#read(seq);
     if (seq === this.#hashedBelow) {
-      await this.#hasher.update(payload);
+      this.#hasher.update(payload);
       this.#hashedBelow++;
     }
     const body = encodeDamaged({ seq, total: this.total, payload }, damage);
@@ -56,7 +56,7 @@ export class Segmenter {
   /** Catches up over segments that a fault plan skipped. */
   async #hashBelow(end: number): Promise<void> {
     for (; this.#hashedBelow < end; this.#hashedBelow++) {
-      await this.#hasher.update(await this.#read(this.#hashedBelow));
+      this.#hasher.update(await this.#read(this.#hashedBelow));
     }
   }
 

@@ -2,7 +2,10 @@ import type { Bytes } from '../../core/bytes.ts';
 import type { Arrival, ArrivalKind } from '../../core/tracking/arrival.ts';
 import type { Transfer } from '../../core/tracking/transfer.ts';
 import type { Platform } from '../platform.ts';
-import { readPieces, sizeOf, type Piece } from './folder.ts';
+import { readPieces, type Piece } from './folder.ts';
+
+/** Hashing gives the event loop a turn after this much, so that heartbeats and other sources go on. */
+const TURN_BYTES = 8_000_000;
 
 export interface StoredPayloads {
   /** The named segments, which the transfer holds; undefined if the bytes were let go. */
@@ -17,8 +20,6 @@ export interface PayloadStore extends StoredPayloads {
   touch?(transfer: Transfer): void;
   /** Resolves when all that was put before the call is as safe as this store makes it. */
   flush(): Promise<void>;
-  /** For a store that knows a whole transfer's SHA-256 without reading it back. */
-  digest?(transfer: Transfer): Promise<string | undefined>;
   release(transfer: Transfer): Promise<void>;
 }
 
@@ -27,7 +28,13 @@ export function* allNumbers({ identity }: Transfer): Generator<number> {
 }
 
 export async function digestOf(pieces: readonly Piece[], platform: Platform): Promise<string> {
-  const hasher = platform.createHasher(sizeOf(pieces));
-  for await (const bytes of readPieces(pieces)) await hasher.update(bytes);
+  const hasher = platform.createHasher();
+  let sinceTurn = 0;
+  for await (const bytes of readPieces(pieces)) {
+    hasher.update(bytes);
+    if ((sinceTurn += bytes.length) < TURN_BYTES) continue;
+    sinceTurn = 0;
+    await new Promise<void>((resolve) => platform.setTimer(0, resolve));
+  }
   return hasher.digest();
 }

@@ -18,7 +18,7 @@ function bench(scratch: MemoryFolder | undefined, memoryBytes: number, scratchBy
     const payload = randomBytes(size);
     const transfer = feed(receiver, store, segmentsOf(payload, 10_000, {}).reverse());
     await receiver.flush(store);
-    await expect.poll(() => transfer.hasVerdict).toBe(true);
+    await expect.poll(() => transfer.hasVerdict, { timeout: 30_000 }).toBe(true);
     return {
       transfer,
       isKept: async () =>
@@ -50,8 +50,18 @@ test.each([
     false,
     true,
   ]);
-  expect((await arrive(95_000)).transfer).toMatchObject({ state: 'complete', flags: ['payload-dropped'] });
+  expect((await arrive(95_000)).transfer).toMatchObject({ state: 'verified', flags: ['payload-dropped'] });
 });
+
+test.each([
+  [Infinity, 'verified'],
+  [0, 'complete'],
+])(
+  'a payload too far out of order is read back: with %d bytes of memory it is %s',
+  async (memoryBytes, state) => {
+    expect((await bench(undefined, memoryBytes).arrive(34_000_000)).transfer.state).toBe(state);
+  },
+);
 
 test('the oldest plain messages leave first', async () => {
   const { receiver, store } = bench(undefined, 0);

@@ -5,8 +5,11 @@ import type { Platform } from '../platform.ts';
 import { Receiver } from '../receive/receiver.ts';
 import type { PayloadStore } from '../store/payload-store.ts';
 
-/** No timer ever fires, so nothing stalls unless a test makes it. */
-export const timeless: Platform = { ...nodePlatform, setTimer: () => () => {} };
+/** Only a timer of no length fires, so nothing stalls unless a test makes it. */
+export const timeless: Platform = {
+  ...nodePlatform,
+  setTimer: (ms, action) => (ms === 0 ? nodePlatform.setTimer(0, action) : () => {}),
+};
 
 export const newReceiver = () => new Receiver(timeless, DEFAULT_SETTINGS);
 

@@ -1,5 +1,5 @@
 import type { Channel, ChannelModel, ConfirmChannel, Message, Options } from 'amqplib';
-import { messageOf, SegwatchError } from '../../core/errors.ts';
+import { invalid, messageOf, SegwatchError } from '../../core/errors.ts';
 import { LIMITS } from '../../core/limits.ts';
 import { formatTarget, type Source, type Target } from '../../core/wire/address.ts';
 import {
@@ -180,7 +180,8 @@ export class AmqpLink implements Link {
       try {
         this.#channel.publish(exchange, key, content, options, answer);
       } catch (error) {
-        answer(error);
+        if (error instanceof Error && error.name === 'IllegalOperationError') answer(error);
+        else reject(invalid(`A message could not be encoded (${messageOf(error)}). Check its headers.`));
       }
     });
   }

@@ -14,7 +14,7 @@ import type { BrokerOptions } from '../api.ts';
 import { nodePlatform as platform } from '../platform.ts';
 import { serveMetrics } from './metrics-server.ts';
 import { Recorder, type RecordOptions } from './recorder.ts';
-import { hashingStore, keepingStore } from './stores.ts';
+import { emptyStore, keepingStore } from './stores.ts';
 
 export interface MonitorOptions extends BrokerOptions {
   from: string[];
@@ -53,7 +53,7 @@ export async function monitor(options: MonitorOptions): Promise<void> {
     messages: 1,
   });
   const recorder = record && new Recorder(record, receiver);
-  const { store, close } = record?.withPayloads ? await keepingStore(receiver.tracker) : hashingStore();
+  const { store, close } = record?.withPayloads ? await keepingStore(receiver.tracker) : emptyStore();
   const readers = new Map<string, SourceReader>();
   const isUp = (source: string): boolean => readers.get(source)?.status.state === 'connected';
   let server: { close(): void } | undefined;

@@ -2,12 +2,10 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { MIB } from '../../core/bytes.ts';
-import { isNew } from '../../core/tracking/arrival.ts';
 import type { Tracker } from '../../core/tracking/tracker.ts';
 import type { PayloadStore } from '../../engine/store/payload-store.ts';
 import { WatchStore } from '../../engine/store/watch-store.ts';
 import { DiskFolder } from '../files/disk-folder.ts';
-import { RunningDigests } from '../files/running-digests.ts';
 
 const MEMORY_BYTES = 64 * MIB;
 
@@ -16,16 +14,10 @@ export interface MonitorStore {
   close: () => Promise<void>;
 }
 
-/** Verifies payloads without keeping them. One that is too far out of order ends `complete`, not checked. */
-export function hashingStore(): MonitorStore {
-  const digests = new RunningDigests(MEMORY_BYTES);
-  const store: PayloadStore = {
-    put: (transfer, { seq }, kind, payload) => isNew(kind) && digests.put(transfer, seq, payload),
-    flush: () => Promise.resolve(),
-    pieces: () => Promise.resolve(undefined),
-    digest: (transfer) => Promise.resolve(digests.digest(transfer)),
-    release: (transfer) => Promise.resolve(digests.forget(transfer)),
-  };
+/** Keeps nothing. A payload too far out of order to hash as it comes ends `complete`, not checked. */
+export function emptyStore(): MonitorStore {
+  const nothing = (): Promise<undefined> => Promise.resolve(undefined);
+  const store: PayloadStore = { put: () => {}, flush: nothing, pieces: nothing, release: nothing };
   return { store, close: () => Promise.resolve() };
 }
 

@@ -1,15 +1,20 @@
-import { SegwatchError } from '../../core/errors.ts';
+import { SegwatchError, toProblem, type Problem } from '../../core/errors.ts';
 import { decodeSegment } from '../../core/wire/segment.ts';
-import type { Delivery, Link } from '../../engine/link.ts';
+import { isWorn, type Delivery, type Link } from '../../engine/link.ts';
 import type { Intake } from '../../engine/receive/intake.ts';
+import { brokerAlarm } from '../../engine/refusals.ts';
 import type { AmqpLink } from '../amqp/amqp-link.ts';
+
+const SLOW_FORWARD_MS = 2_000;
 
 export interface NodeIntakeOptions {
   /** Where messages that are no segments go. Without it they are copies, and are passed over. */
   deadLetterQueue: string | undefined;
   /** The receiver has all the transfers that it was asked for. */
   hasEnough(): boolean;
-  onStoreFailure(error: unknown): void;
+  /** Trying again would only use up deliveries. */
+  onFatal(problem: Problem): void;
+  onWaiting(problem: Problem): void;
 }
 
 /** What a Node receiver does around the engine's consumer. */
@@ -32,19 +37,11 @@ export class NodeIntake implements Intake {
   }
 
   take(delivery: Delivery, link: Link): boolean {
-    this.#checkWanted();
+    if (!isWorn(delivery)) this.#checkWanted();
     if (!('reason' in decodeSegment(delivery.body))) return this.#consumer.take(delivery, link);
     const queue = this.#options.deadLetterQueue;
     if (queue === undefined) return true;
-    const amqpLink = link as AmqpLink;
-    const declared = this.#declared.get(link) ?? amqpLink.ensureQueue(queue);
-    this.#declared.set(link, declared);
-    // A failure closes the link, and with that the message goes back to its queue unacknowledged.
-    this.#forwards.push(
-      declared
-        .then(() => amqpLink.forward(delivery, queue))
-        .catch((error: SegwatchError) => link.close(error)),
-    );
+    this.#forwards.push(this.#forward(delivery, link as AmqpLink, queue));
     return true;
   }
 
@@ -54,9 +51,28 @@ export class NodeIntake implements Intake {
     try {
       await Promise.all([this.#consumer.flush(), ...forwards]);
     } catch (error) {
-      this.#options.onStoreFailure(error);
+      this.#options.onFatal(toProblem(error));
       throw error;
     }
+  }
+
+  /** A failure closes the link, and with that the message goes back to its queue unacknowledged. */
+  async #forward(delivery: Delivery, link: AmqpLink, queue: string): Promise<void> {
+    const declared = this.#declared.get(link) ?? link.ensureQueue(queue);
+    this.#declared.set(link, declared);
+    const timer = setTimeout(
+      () => link.blockedBy && this.#options.onWaiting(brokerAlarm(link.blockedBy)),
+      SLOW_FORWARD_MS,
+    );
+    try {
+      await declared;
+      await link.forward(delivery, queue);
+    } catch (error) {
+      const problem = toProblem(error);
+      link.close(new SegwatchError(problem.code, problem.message));
+      if (problem.code !== 'connection-lost') this.#options.onFatal(problem);
+    }
+    clearTimeout(timer);
   }
 
   #checkWanted(): void {

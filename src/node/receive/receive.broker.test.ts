@@ -224,3 +224,53 @@ test('a missing queue is an error, unless it may be declared', async () => {
   await receiveBytes({ url, dir, from: 'consume:new', declare: true, signal, onWaiting: () => stop.abort() });
   expect((await partner.depth('new')).messages).toBe(0);
 });
+
+test('stopping early again and again does not wear out a quorum queue’s delivery limit', async () => {
+  const { url, dir, partner } = await rig('quorum');
+  const payloads = Array.from({ length: 25 }, () => randomBytes(5));
+  await partner.toQueue(
+    'jobs',
+    payloads.flatMap((payload) => segmentsOf(payload, 10, {})),
+  );
+  const received: Buffer[] = [];
+  while (received.length < payloads.length)
+    received.push(...(await receiveBytes({ url, dir, from, count: 1 })));
+  expect(received.sort(Buffer.compare)).toEqual(payloads.sort(Buffer.compare));
+});
+
+test('on a stream, a conflict keeps both sides, and the pause after it skips nothing', async () => {
+  const { url, dir, partner, files } = await rig('stream');
+  const [first, other] = ['aaab', 'XXXb'].map((text) =>
+    segmentsOf(Buffer.from(text), 3).map(({ body }) => ({ body, headers: { 'transfer-id': 'a' } })),
+  );
+  const good = randomBytes(25);
+  await partner.toQueue('jobs', [first![0]!, other![0]!, first![1]!, ...segmentsOf(good, 10, {})]);
+  await expect(receiveBytes({ url, dir, from: 'stream:jobs', strictOrder: true })).rejects.toThrow(
+    'needs a consume: source',
+  );
+  expect(await receiveBytes({ url, dir, from: 'stream:jobs/first', count: 1 })).toEqual([good]);
+  const data = (await files(join(dir, 'failed'))).find((name) => name.endsWith('.data'))!;
+  expect(await readFile(join(dir, 'failed', data), 'utf8')).toBe('aaaXXXb');
+});
+
+test('a late duplicate of a bare transfer that is done does no harm to the next', async () => {
+  const { url, dir, partner } = await rig();
+  const [a, b] = [randomBytes(45), randomBytes(45)];
+  await partner.toQueue('jobs', segmentsOf(a, 10));
+  const received: Uint8Array[] = [];
+  for await (const transfer of receive({ url, dir, from, count: 2 })) {
+    received.push(await transfer.bytes());
+    await transfer.done();
+    if (received.length === 1) await partner.toQueue('jobs', [segmentsOf(a, 10)[4]!, ...segmentsOf(b, 10)]);
+  }
+  expect(received).toEqual([a, b]);
+});
+
+test('a dead letter that may not be written is an error, and stays in its queue', async () => {
+  const { url, dir, partner, broker } = await rig();
+  const { login, passcode } = await broker.addUser({ configure: '_lock$', write: '^$', read: '.*' });
+  await partner.toQueue('jobs', [{ body: Buffer.from('hello') }]);
+  const limited = Object.assign(new URL(url), { username: login, password: passcode }).href;
+  await expect(receiveBytes({ url: limited, dir, from })).rejects.toThrow('jobs_dead_letter');
+  await expect.poll(() => partner.depth('jobs'), SOON).toEqual({ messages: 1, consumers: 0 });
+});

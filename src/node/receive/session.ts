@@ -1,5 +1,5 @@
 import { mkdir, rm } from 'node:fs/promises';
-import { messageOf, SegwatchError, type Problem } from '../../core/errors.ts';
+import { invalid, messageOf, SegwatchError, type Problem } from '../../core/errors.ts';
 import { findingsOf } from '../../core/findings/findings.ts';
 import { DEFAULT_SETTINGS } from '../../core/limits.ts';
 import { summarize } from '../../core/tracking/summary.ts';
@@ -20,6 +20,7 @@ import { OutFolder } from './out-folder.ts';
 import { soleConsumer } from './sole-consumer.ts';
 
 const LOCK_RETRY_MS = 500;
+const RECENT_BARE = 16;
 /** How long the last feedback may keep a closing receiver. */
 const FAREWELL_MS = 3_000;
 
@@ -36,9 +37,12 @@ export class Session {
   readonly #ended = new Set<Transfer>();
   /** Those with every segment, until they are failed: what `count` counts. */
   readonly #whole = new Set<Transfer>();
+  /** Settled, but still tracked: with no id, only their fingerprints can tell a duplicate. */
+  readonly #recentBare = new Set<Transfer>();
   readonly #changed = new Set<Transfer>();
   readonly #progress = throttled(() => this.#reportProgress());
   readonly #cleanUps: (() => unknown)[] = [];
+  #isClosed = false;
   #doneCount = 0;
   #failure: SegwatchError | undefined;
   #waitingFor: string | undefined = '';
@@ -47,13 +51,19 @@ export class Session {
     const { stallMs = DEFAULT_SETTINGS.stallMs, expiryMs = DEFAULT_SETTINGS.expiryMs } = options;
     this.#options = options;
     this.#source = parseSource(options.from);
+    if (options.strictOrder && this.#source.kind !== 'consume')
+      throw invalid('Strict order puts segments back in a queue, so it needs a consume: source.');
     this.#dial = amqpDial(options);
     this.folder = new OutFolder(options.dir, formatSource(this.#source));
     const onProblem = (problem: Problem | undefined): void => problem && this.#tell(problem);
     this.#feedback =
       this.#source.kind === 'consume' ? new FeedbackSender(this.#dial, platform, onProblem) : undefined;
     this.#receiver = new Receiver(platform, { ...DEFAULT_SETTINGS, stallMs, expiryMs });
-    this.#receiver.listen({ changed: (transfer) => this.#note(transfer) });
+    this.#receiver.listen({
+      changed: (transfer) => this.#note(transfer),
+      // Nobody is there to make room, so at the limit the quietest goes to `failed/`.
+      ticked: () => this.#ended.size === 0 && this.#receiver.tracker.makeRoom('consumed'),
+    });
   }
 
   async open(): Promise<void> {
@@ -99,6 +109,7 @@ export class Session {
 
   async done(transfer: Transfer): Promise<void> {
     const { id, feedbackKey } = transfer.labels;
+    this.#checkOpen();
     this.#doneCount++;
     await this.#discard(transfer, true);
     if (id && feedbackKey) this.#feedback?.send(feedbackKey, { id, done: true });
@@ -117,6 +128,7 @@ export class Session {
 
   /** Gives a file system failure its code, and says what became of the data. */
   async onDisk<T>(action: () => Promise<T>): Promise<T> {
+    this.#checkOpen();
     try {
       return await action();
     } catch (cause) {
@@ -127,10 +139,16 @@ export class Session {
   }
 
   async close(): Promise<void> {
+    this.#isClosed = true;
     this.#receiver.stop();
     for (const cleanUp of this.#cleanUps.reverse()) await cleanUp();
     await this.#feedback?.drain(FAREWELL_MS);
     this.#progress.finish();
+  }
+
+  #checkOpen(): void {
+    if (this.#isClosed)
+      throw invalid('The receiver has ended. Call done(), fail() and save() before you leave its loop.');
   }
 
   #read(): void {
@@ -149,7 +167,8 @@ export class Session {
     const intake = new NodeIntake(consumer, {
       deadLetterQueue: source.kind === 'consume' ? `${source.queue}_dead_letter` : undefined,
       hasEnough,
-      onStoreFailure: (error) => this.#stopWith({ code: 'storage', message: messageOf(error) }),
+      onFatal: (problem) => this.#stopWith(problem),
+      onWaiting: (problem) => this.#tell(problem),
     });
     const reader: SourceReader = new SourceReader(source, {
       ...{ platform, receiver, intake },
@@ -169,6 +188,7 @@ export class Session {
   }
 
   #note(transfer: Transfer): void {
+    if (this.#recentBare.has(transfer)) return;
     if (transfer.isWhole) this.#whole.add(transfer);
     if (transfer.hasVerdict || transfer.state === 'expired') {
       this.#ended.add(transfer);
@@ -184,10 +204,20 @@ export class Session {
     this.#reportProgress();
     for (const set of [this.#ended, this.#whole]) set.delete(transfer);
     await this.onDisk(async () => {
-      this.#receiver.tracker.remove(transfer);
+      this.#forget(transfer);
       await this.folder.store.release(transfer, isGood);
       for (const path of sideFiles) await rm(path, { force: true });
     });
+  }
+
+  #forget(transfer: Transfer): void {
+    const isBareAndWhole = !transfer.labels.id && transfer.hasVerdict;
+    if (isBareAndWhole) this.#recentBare.add(transfer);
+    else this.#receiver.tracker.remove(transfer);
+    const [oldest] = this.#recentBare;
+    if (!oldest || this.#recentBare.size <= RECENT_BARE) return;
+    this.#recentBare.delete(oldest);
+    this.#receiver.tracker.remove(oldest);
   }
 
   #reportProgress(): void {

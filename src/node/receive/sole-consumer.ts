@@ -1,14 +1,24 @@
 import { SegwatchError } from '../../core/errors.ts';
 import type { AmqpDial } from '../amqp/dial.ts';
 
+/** After a broker restart, the receiver that had the lock also has the first half of any transfer. */
+const HEAD_START_MS = 8_000;
+
 /**
  * Gives only links that own the queue's lock, since two consumers would each get half of every transfer.
  * The lock is an exclusive queue: a quorum queue ignores a consumer's own exclusive flag.
  */
 export function soleConsumer(dial: AmqpDial, queue: string, declare: boolean): AmqpDial {
+  let isStandby = false;
+  let mayLockAt = 0;
   return async () => {
-    const link = await dial();
-    if (!(await link.tryLock(`${queue}_lock`))) {
+    const link = await dial().catch((error: unknown) => {
+      if (isStandby) mayLockAt = Infinity;
+      throw error;
+    });
+    mayLockAt = Math.min(mayLockAt, Date.now() + HEAD_START_MS);
+    isStandby = Date.now() < mayLockAt || !(await link.tryLock(`${queue}_lock`));
+    if (isStandby) {
       link.close();
       throw new SegwatchError('storage', `Another receiver is consuming “${queue}”. Waiting for it to stop.`);
     }
