@@ -10,7 +10,12 @@ const FLAGS = [
     '--disable-quic',
     '--no-first-run',
   ],
-  ...['--disable-background-networking', '--disable-component-update', '--disable-sync'],
+  ...[
+    '--disable-background-networking',
+    '--disable-component-update',
+    '--disable-sync',
+    '--disable-back-forward-cache',
+  ],
   ...(process.getuid?.() === 0 ? ['--no-sandbox'] : []),
 ];
 
@@ -25,7 +30,8 @@ export function launchBrowser(executable, profileDir) {
   child.stdio[4].setEncoding('utf8').on('data', (text) => {
     const parts = (buffered + text).split('\0');
     buffered = parts.pop();
-    for (const message of parts.map((part) => JSON.parse(part))) answers.get(message.id)?.(message);
+    for (const message of parts.map((part) => JSON.parse(part)))
+      answers.get(message.id ?? message.method)?.(message);
   });
 
   const call = (method, params = {}, sessionId) =>
@@ -59,8 +65,14 @@ export function launchBrowser(executable, profileDir) {
         return result.value;
       },
       async workerSession() {
-        const { targetInfos } = await call('Target.getTargets');
-        return attach(targetInfos.findLast(({ type }) => type === 'worker').targetId);
+        const attached = new Promise((resolve) => answers.set('Target.attachedToTarget', resolve));
+        await session('Target.setAutoAttach', {
+          autoAttach: true,
+          waitForDebuggerOnStart: false,
+          flatten: true,
+        });
+        const { sessionId } = (await attached).params;
+        return (method, params) => call(method, params, sessionId);
       },
       async close() {
         // Leaving first ends the worker, which would hold the store's files.

@@ -27,8 +27,9 @@ export async function prepare() {
     begin();
     await window.until(isDone);
     const ms = performance.now() - startedAt;
-    await new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)));
     cancelAnimationFrame(frameId);
+    // Work that the page puts off until just after the end still counts as a long task.
+    await new Promise((resolve) => setTimeout(resolve, 1_000));
     return { ms, frames, longTasks: [...tasks, ...observer.takeRecords()].map(({ duration }) => duration) };
   };
   await window.until(

@@ -11,7 +11,10 @@ type Section = Exclude<
   'transfers' | 'removedTransfers' | 'messages' | 'removedMessages' | 'detail'
 >;
 
-const GAP_MS = 100;
+const LEAST_GAP_MS = 100;
+const MOST_GAP_MS = 400;
+/** A page that is slow to draw is asked less often, so that drawing leaves the processor to receiving. */
+const GAP_PER_DRAW = 10;
 // These keep each update small enough for the page to take it within a frame or two.
 const ROWS_PER_UPDATE = 500;
 const ARRIVALS_PER_UPDATE = 50_000;
@@ -29,7 +32,10 @@ export class Updates {
   readonly #shown = new WeakSet<Transfer>();
   #selected: { key: string; transfer?: Transfer; logSent: number; isDirty: boolean } | undefined;
   #isScheduled = false;
+  /** Absent while the page has an update that it has not answered. */
+  #timer: ReturnType<typeof setTimeout> | undefined;
   #sentAt = 0;
+  #gapMs = LEAST_GAP_MS;
 
   constructor(receiver: Receiver, deliver: (update: Update) => Promise<void>) {
     this.#receiver = receiver;
@@ -39,6 +45,10 @@ export class Updates {
         this.#changed.add(transfer);
         if (transfer.identity.key === this.#selected?.key) this.#selected.isDirty = true;
         this.#schedule();
+      },
+      // The last verdict of a rush is what the user is waiting for.
+      stateChanged: ({ hasVerdict }) => {
+        if (hasVerdict && receiver.tracker.open.size === 0) this.#hurry();
       },
       removed: (transfer) => {
         this.#changed.delete(transfer);
@@ -64,21 +74,36 @@ export class Updates {
 
   select(key: string | undefined): void {
     this.#selected = key === undefined ? undefined : { key, logSent: 0, isDirty: true };
-    this.#sentAt = 0;
-    this.#schedule();
+    this.#schedule(0);
   }
 
-  #schedule(): void {
-    if (this.#isScheduled) return;
+  #hurry(): void {
+    if (this.#gapMs === LEAST_GAP_MS) return;
+    this.#gapMs = LEAST_GAP_MS;
+    this.#schedule(LEAST_GAP_MS);
+  }
+
+  /** A given gap brings an update that is already due later forward. */
+  #schedule(gapMs?: number): void {
+    if (this.#isScheduled && (gapMs === undefined || !this.#timer)) return;
     this.#isScheduled = true;
-    setTimeout(() => void this.#send(), this.#sentAt + GAP_MS - performance.now());
+    clearTimeout(this.#timer);
+    this.#timer = setTimeout(
+      () => void this.#send(),
+      this.#sentAt + (gapMs ?? this.#gapMs) - performance.now(),
+    );
   }
 
   async #send(): Promise<void> {
+    this.#timer = undefined;
     this.#sentAt = performance.now();
     try {
       await this.#deliver(this.#take());
     } finally {
+      this.#gapMs = Math.min(
+        Math.max((performance.now() - this.#sentAt) * GAP_PER_DRAW, LEAST_GAP_MS),
+        MOST_GAP_MS,
+      );
       this.#isScheduled = false;
       const waiting = [this.#changed, this.#removed, this.#messages, this.#removedMessages, this.#sections];
       if (this.#selected?.isDirty || waiting.some(({ size }) => size > 0)) this.#schedule();

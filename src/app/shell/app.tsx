@@ -1,6 +1,7 @@
 import { lazy, useEffect, type ReactNode } from 'react';
 import { openCaptureFile } from '../features/captures/open-capture.ts';
 import { ConnectionNotices } from '../features/connection/connection-notices.tsx';
+import { WarmUp } from '../features/detail/warm-up.tsx';
 import { MessagesView } from '../features/messages/messages-view.tsx';
 import { SourceNotices } from '../features/sources/source-notices.tsx';
 import { useLocation } from '../state/location.ts';
@@ -31,6 +32,9 @@ export function App(): ReactNode {
         </Boundary>
       </main>
       <Overlays />
+      <Boundary>
+        <WarmUp />
+      </Boundary>
     </div>
   );
 }

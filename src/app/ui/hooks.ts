@@ -25,8 +25,9 @@ export function useWidth(): [RefCallback<HTMLElement>, number] {
 /** Follows `value`, but changes at most once in `gapMs`. For views that are costly to draw. */
 export function useThrottled<T>(value: T, gapMs: number): T {
   const [shown, setShown] = useState(value);
-  const shownAt = useRef(0);
+  const shownAt = useRef<number>(undefined);
   useEffect(() => {
+    shownAt.current ??= performance.now();
     const timer = setTimeout(
       () => {
         shownAt.current = performance.now();

@@ -5,14 +5,14 @@ const LF = 10;
 const CR = 13;
 
 export interface LifterOutput {
-  /** `head` is the same frame with an empty body, ready for stompjs. `body` is a view of the input. */
+  /** `head` runs from the command to the blank line. `body` is a view of the input. */
   frame(head: string, body: Bytes): void;
   heartbeat(): void;
 }
 
 /**
  * Cuts the bodies out of a STOMP byte stream. stompjs parses a byte at a time into an array of numbers,
- * which is fine for headers and several times too slow for segments.
+ * which is several times too slow for segments.
  * Frames may be split or joined in any way across chunks.
  */
 export class BodyLifter {
@@ -52,9 +52,7 @@ export class BodyLifter {
     const end = length === undefined ? bytes.indexOf(NUL, bodyStart) : bodyStart + Number(length);
     if (end < 0 || end >= bytes.length) return this.#wait(bytes, start, end + 1 - start);
 
-    // Of repeated headers the first counts, so this one hides the real length.
-    const emptied = length === undefined ? head : head.replace('\n', '\ncontent-length:0\n');
-    this.#output.frame(`${emptied}\0`, bytes.subarray(bodyStart, end));
+    this.#output.frame(head, bytes.subarray(bodyStart, end));
     return end + 1;
   }
 

@@ -32,6 +32,9 @@ async function parse(chunks: Uint8Array[], isLifted: boolean) {
     binaryBody: Uint8Array;
   }) =>
     events.push([command, { ...headers, 'content-length': undefined }, [...(lifting?.body ?? binaryBody)]]);
+  if (lifting)
+    lifting.onMessageFrame = (headers, body) =>
+      events.push(['MESSAGE', { ...headers, 'content-length': undefined }, [...body]]);
   await new Promise<void>((started) => {
     const webSocketFactory = () => (queueMicrotask(started), lifting ?? (fed as unknown as IStompSocket));
     const handlers = {
@@ -46,7 +49,7 @@ async function parse(chunks: Uint8Array[], isLifted: boolean) {
   return events;
 }
 
-const word = fc.string({ unit: fc.constantFrom(...'ab-é東 \\cn', '\\c', '\\n'), maxLength: 6 });
+const word = fc.string({ unit: fc.constantFrom(...'ab-é東 cn', '\\c', '\\n'), maxLength: 6 });
 const byte = fc.oneof(fc.constantFrom(0, 10, 13, 58), fc.nat(255));
 const frame = fc
   .record({
@@ -87,4 +90,9 @@ test('lifted bodies agree with the stock parser, however frames are split or joi
     },
   );
   await fc.assert(property, { seed: 12, numRuns: 1_000 });
+});
+
+test('a backslash in a header survives, which it does not in the stock parser', async () => {
+  const chunk = Buffer.from('MESSAGE\npath:C\\c\\\\new\n\n\0');
+  expect(await parse([chunk], true)).toMatchObject([['MESSAGE', { path: 'C:\\new' }, []]]);
 });

@@ -1,29 +1,33 @@
 import type { IStompSocket } from '@stomp/stompjs';
 import { encodeText, type Bytes } from '../../core/bytes.ts';
+import type { Headers } from '../../core/wire/headers.ts';
 import { BodyLifter } from './body-lifter.ts';
+import { readHeaders } from './message-headers.ts';
 
 type Socket = Pick<WebSocket, 'url' | 'readyState' | 'binaryType' | 'send' | 'close' | 'addEventListener'>;
 
-/** The socket that stompjs is given. It sees each frame without its body, which waits in `body`. */
+/** stompjs takes silence for a dead link, so it is told of the frames that go around it this often. */
+const SIGN_OF_LIFE_MS = 500;
+
+/** The socket that stompjs is given. MESSAGE frames go around its parser, and all others lose their body to `body`. */
 export class LiftingSocket implements IStompSocket {
   onopen: IStompSocket['onopen'];
   onclose: IStompSocket['onclose'];
   onerror: IStompSocket['onerror'];
   onmessage: IStompSocket['onmessage'];
+  onMessageFrame: ((headers: Headers, body: Bytes) => void) | undefined;
   /** The body of the frame that stompjs is handling at this moment. */
   body: Bytes = new Uint8Array(0);
   /** The broker sends text frames, which cannot carry segments. */
   isTextMode = false;
   readonly #socket: Socket;
+  #signalledAt = 0;
 
   constructor(socket: Socket) {
     this.#socket = socket;
     socket.binaryType = 'arraybuffer';
     const lifter = new BodyLifter({
-      frame: (head, body) => {
-        this.body = body;
-        this.onmessage?.({ data: head });
-      },
+      frame: (head, body) => this.#route(head, body),
       heartbeat: () => void this.onmessage?.({ data: '\n' }),
     });
     socket.addEventListener('message', ({ data }: MessageEvent<ArrayBuffer | string>) => {
@@ -50,5 +54,18 @@ export class LiftingSocket implements IStompSocket {
 
   close(): void {
     this.#socket.close();
+  }
+
+  #route(head: string, body: Bytes): void {
+    if (!head.startsWith('MESSAGE')) {
+      this.body = body;
+      // Of repeated headers the first counts, so this one hides the real length.
+      return void this.onmessage?.({ data: `${head.replace('\n', '\ncontent-length:0\n')}\0` });
+    }
+    if (Date.now() - this.#signalledAt > SIGN_OF_LIFE_MS) {
+      this.#signalledAt = Date.now();
+      this.onmessage?.({ data: '' });
+    }
+    this.onMessageFrame?.(readHeaders(head), body);
   }
 }

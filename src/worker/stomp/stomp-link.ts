@@ -1,5 +1,5 @@
-import { Client, type IFrame, type IMessage } from '@stomp/stompjs';
-import { decodeText } from '../../core/bytes.ts';
+import { Client, type IFrame } from '@stomp/stompjs';
+import { decodeText, type Bytes } from '../../core/bytes.ts';
 import { SegwatchError } from '../../core/errors.ts';
 import { LIMITS } from '../../core/limits.ts';
 import type { Source, Target } from '../../core/wire/address.ts';
@@ -113,15 +113,15 @@ export class StompLink implements Link {
   ): Promise<void> {
     this.#subscription = { options, refused };
     let known = { header: '', destination: '' };
-    const onMessage = (message: IMessage): void => {
+    this.#socket.onMessageFrame = (received, body) => {
       if (this.#closedBy) return;
-      const header = message.headers.destination ?? '';
+      const header = received.destination ?? '';
       if (header !== known.header) known = { header, destination: readDestination(header, isFirehose) };
       this.#delivered++;
-      options.onDelivery(toDelivery(message, this.#socket, known.destination));
+      options.onDelivery(toDelivery(received, body, known.destination));
     };
     return this.#withReceipt(refused, (receipt) =>
-      this.#client.subscribe(destination, onMessage, {
+      this.#client.subscribe(destination, () => {}, {
         ...headers,
         id: SUBSCRIPTION_ID,
         ack: options.individualAcks ? 'client-individual' : 'client',
@@ -202,7 +202,7 @@ export class StompLink implements Link {
   }
 }
 
-function toDelivery({ headers: all }: IMessage, { body }: LiftingSocket, destination: string): Delivery {
+function toDelivery(all: Headers, body: Bytes, destination: string): Delivery {
   const headers: Headers = {};
   for (const name in all) if (!PLUMBING.has(name)) headers[name] = all[name] ?? '';
   const offset = all['x-stream-offset'];

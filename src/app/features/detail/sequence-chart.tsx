@@ -15,9 +15,44 @@ interface ChartProps {
   finding?: string;
 }
 
-const REDRAW_MS = 700;
+const REDRAW_MS = 1_000;
 const MARGIN = { top: 8, right: 20, bottom: 0, left: 0 };
-const TICK = { fill: 'var(--muted)', fontSize: '0.85rem' };
+
+/** Plain text at ticks of our choosing: recharts would measure every label in the document. */
+function labelled(ticks: number[], format: (value: number) => string, isLeft: boolean): object {
+  const tick = ({ x, y, payload }: { x: number; y: number; payload: { value: number } }): ReactNode => (
+    <text
+      x={x}
+      y={y}
+      dy={isLeft ? '0.35em' : '0.8em'}
+      textAnchor={isLeft ? 'end' : 'middle'}
+      fill="var(--muted)"
+      fontSize="0.85rem"
+    >
+      {format(payload.value)}
+    </text>
+  );
+  return {
+    type: 'number',
+    allowDataOverflow: true,
+    interval: 0,
+    tickLine: false,
+    axisLine: false,
+    ticks,
+    tick,
+  };
+}
+
+/** At most six round values in a range. */
+function roundTicks([from, to]: Range, leastStep: number): number[] {
+  const power = 10 ** Math.floor(Math.log10((to - from) / 5));
+  const step = Math.max(
+    [1, 2, 5, 10].map((each) => each * power).find((each) => (to - from) / each <= 5) ?? power,
+    leastStep,
+  );
+  const first = Math.ceil(from / step);
+  return Array.from({ length: Math.floor(to / step) - first + 1 }, (_, index) => (first + index) * step);
+}
 
 export default function SequenceChart({ detail, ...rest }: ChartProps): ReactNode {
   return <Chart detail={useThrottled(detail, REDRAW_MS)} {...rest} />;
@@ -56,7 +91,7 @@ const Chart = memo(function Chart({ detail, total, finding }: ChartProps): React
     setZoom([from, from + length]);
   }
 
-  const decimals = Math.min(Math.max(Math.ceil(Math.log10(8_000 / (toMs - fromMs))), 0), 4);
+  const seqTicks = roundTicks(seqs, 1);
   return (
     <>
       <div
@@ -76,28 +111,13 @@ const Chart = memo(function Chart({ detail, total, finding }: ChartProps): React
           margin={MARGIN}
           accessibilityLayer={false}
         >
-          <CartesianGrid vertical={false} stroke="var(--line)" />
+          <CartesianGrid vertical={false} horizontalValues={seqTicks} syncWithTicks stroke="var(--line)" />
           <XAxis
             dataKey="ms"
-            type="number"
             domain={[fromMs, toMs]}
-            allowDataOverflow
-            tick={TICK}
-            tickLine={false}
-            axisLine={false}
-            tickFormatter={(ms: number) => `${(ms / 1000).toFixed(decimals)} s`}
+            {...labelled(roundTicks([fromMs, toMs], 1), (ms) => `${ms / 1000} s`, false)}
           />
-          <YAxis
-            type="number"
-            domain={[...seqs]}
-            allowDataOverflow
-            allowDecimals={false}
-            width={axisWidth}
-            tick={TICK}
-            tickLine={false}
-            axisLine={false}
-            tickFormatter={formatCount}
-          />
+          <YAxis domain={[...seqs]} width={axisWidth} {...labelled(seqTicks, formatCount, true)} />
           <Line
             dataKey="seq"
             stroke="var(--fill-blue)"

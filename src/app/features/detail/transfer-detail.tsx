@@ -1,5 +1,5 @@
 import { Tabs } from '@base-ui/react/tabs';
-import { lazy, useState, type ReactNode } from 'react';
+import { useDeferredValue, useState, type ReactNode } from 'react';
 import type { TransferRow } from '../../../worker/protocol.ts';
 import { useLive, type Detail } from '../../state/live.ts';
 import { routeOf } from '../../state/page-url.ts';
@@ -9,10 +9,9 @@ import { DeadLetterNote, HeaderTable } from '../../ui/header-table.tsx';
 import './detail.css';
 import { DetailHead } from './detail-head.tsx';
 import { FindingsPanel } from './findings-panel.tsx';
+import { SequenceChart } from './lazy-chart.ts';
 import { PayloadTab } from './payload-tab.tsx';
 import { SegmentMap } from './segment-map.tsx';
-
-const SequenceChart = lazy(() => import('./sequence-chart.tsx'));
 
 export function TransferDetail(): ReactNode {
   const key = useSelection((selection) => selection.key);
@@ -45,6 +44,9 @@ function Panels({ row, detail, tab, setTab }: PanelsProps): ReactNode {
   const [finding, setFinding] = useState<string>();
   const [segment, setSegment] = useState('');
 
+  // The chart comes in a later task than the map, so that neither makes a long one.
+  const showsChart = useDeferredValue(true, false);
+
   function openSegment(seq: number): void {
     setSegment(`${seq}`);
     setTab('payload');
@@ -70,7 +72,7 @@ function Panels({ row, detail, tab, setTab }: PanelsProps): ReactNode {
         </Tabs.List>
         <Tabs.Panel value="chart">
           <Boundary>
-            <SequenceChart detail={detail} total={row.total} finding={finding} />
+            {showsChart && <SequenceChart detail={detail} total={row.total} finding={finding} />}
           </Boundary>
         </Tabs.Panel>
         <Tabs.Panel value="payload">

@@ -1,0 +1,3 @@
+import { lazy } from 'react';
+
+export const SequenceChart = lazy(() => import('./sequence-chart.tsx'));
