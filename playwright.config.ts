@@ -29,6 +29,8 @@ export default defineConfig({
   },
   projects: [
     { name: 'page', testDir: 'e2e', testMatch: /[\\/]e2e[\\/][^\\/]+\.spec\.ts$/, fullyParallel: true },
+    // These two run under `npm run test:slow`. The second starts brokers and browsers of its own.
+    { name: 'extended', testDir: 'e2e/extended', fullyParallel: true },
     { name: 'slow', testDir: 'e2e/slow', testMatch: '*.spec.ts', workers: 1 },
   ],
 });

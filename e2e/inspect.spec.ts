@@ -74,13 +74,13 @@ test('the chart marks faults, a finding highlights them, and one segment opens b
   await partner.publish([...segmentsOf(randomBytes(5), 10), ...pick(segments, [0, 2, 1, 1, 5])]);
   await dashboard.rows.filter({ hasText: '4 / 6' }).click();
   for (const mark of ['late', 'duplicate', 'missing'])
-    await expect(page.locator(`[data-mark=${mark}]`)).toHaveAttribute('d', /^M/);
+    await expect(page.locator(`main [data-mark=${mark}]`)).toHaveAttribute('d', /^M/);
 
   const map = page.getByRole('img', { name: /Segment map/ });
   const pixels = () => map.evaluate((canvas: HTMLCanvasElement) => canvas.toDataURL());
   const plain = await pixels();
   await dashboard.findings.getByRole('button', { name: /never arrived/ }).click();
-  await expect(page.locator('[data-mark=highlight]')).toHaveAttribute('d', /^M/);
+  await expect(page.locator('main [data-mark=highlight]')).toHaveAttribute('d', /^M/);
   await expect.poll(pixels).not.toBe(plain);
   await dashboard.button('Zoom in').click();
   await dashboard.button('Reset zoom').click();

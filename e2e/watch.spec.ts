@@ -199,5 +199,5 @@ test('payloads beyond the memory limit go to disk, and beyond that are only trac
   await dashboard.expectNewest({ state: 'verified', flags: '' });
   expect(sha256((await dashboard.download()).bytes)).toBe(sha256(payload));
   await partner.publish(segmentsOf(randomBytes(14_000_000), 100_000, {}));
-  await dashboard.expectNewest({ state: 'complete', flags: 'payload-dropped', total: 141 });
+  await dashboard.expectNewest({ state: 'verified', flags: 'payload-dropped', total: 141 });
 });

@@ -16,5 +16,5 @@ await runScript(async () => {
   process.env.SEGWATCH_PYTHON = await ensurePythonWithPika();
   process.env.SEGWATCH_COMPOSE = await ensureCompose();
 
-  finish([await runVitest(['--project=slow']), await runPlaywright('slow')]);
+  finish([await runVitest(['--project=slow']), await runPlaywright('extended'), await runPlaywright('slow')]);
 });

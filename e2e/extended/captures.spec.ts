@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
-import { pick, segmentsOf } from '../src/host/testing/partner.ts';
-import type { Dashboard } from './support/dashboard.ts';
-import { expect, test } from './support/fixtures.ts';
+import { pick, segmentsOf } from '../../src/host/testing/partner.ts';
+import type { Dashboard } from '../support/dashboard.ts';
+import { expect, test } from '../support/fixtures.ts';
 
 async function openCapture(dashboard: Dashboard, buffer: Buffer) {
   const [chooser] = await Promise.all([

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
-import { segmentsOf, sha256 } from '../src/host/testing/partner.ts';
-import { Dashboard, watching } from './support/dashboard.ts';
-import { expect, test } from './support/fixtures.ts';
+import { segmentsOf, sha256 } from '../../src/host/testing/partner.ts';
+import { Dashboard, watching } from '../support/dashboard.ts';
+import { expect, test } from '../support/fixtures.ts';
 
 const loginOf = (broker: { stompUrl: string; login: string; passcode: string; vhost: string }) => ({
   'Web-STOMP address': ` ${new URL(broker.stompUrl).host} `,

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
-import { pick, segmentsOf, sha256 } from '../src/host/testing/partner.ts';
-import { Dashboard, watching } from './support/dashboard.ts';
-import { expect, test } from './support/fixtures.ts';
+import { pick, segmentsOf, sha256 } from '../../src/host/testing/partner.ts';
+import { Dashboard, watching } from '../support/dashboard.ts';
+import { expect, test } from '../support/fixtures.ts';
 
 const EMPTY = { messages: 0, consumers: 0 };
 

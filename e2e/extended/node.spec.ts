@@ -1,9 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
-import { runCommand, runSegwatch } from '../src/host/testing/command.ts';
-import { sha256 } from '../src/host/testing/partner.ts';
-import { send } from '../src/node/index.ts';
-import { expect, test } from './support/fixtures.ts';
+import { runCommand, runSegwatch } from '../../src/host/testing/command.ts';
+import { sha256 } from '../../src/host/testing/partner.ts';
+import { send } from '../../src/node/index.ts';
+import { expect, test } from '../support/fixtures.ts';
 
 test('the example’s search service gets its pages while the dashboard watches', async ({
   dashboard,

@@ -48,7 +48,7 @@ for (const [colorScheme, width, height] of [
     await dashboard.send({ 'Payload size': '50 kB', 'Segment size': '1000', Reorder: '3' });
     await dashboard.expectNewest({ state: 'verified' });
     await dashboard.newest.click();
-    await expect(page.locator('[data-mark=late]')).toBeAttached();
+    await expect(page.locator('main [data-mark=late]')).toBeAttached();
     await check('chart');
     await page.getByRole('tab', { name: 'Payload' }).click();
     await expect(dashboard.preview).toBeVisible();
