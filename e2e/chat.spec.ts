@@ -152,6 +152,7 @@ test('lines typed while disconnected wait, and go once, in order', async ({
   proxy.cut();
   await away.expectLink('waiting');
   await other.say('meanwhile');
+  await expect(other.line('meanwhile')).toHaveAttribute('data-status', 'accepted');
   for (const text of ['one', 'two', 'three']) await away.say(text);
   await expect(away.line('three')).toContainText('sending');
   proxy.refuse(false);
