@@ -63,6 +63,19 @@ test('a late tab gets only recent history, and a malformed line breaks nothing',
   await expect(late.texts.first()).toHaveText('line 700.');
 });
 
+test('a room that is refused at first says so, and opens once it can', async ({
+  dashboard,
+  partner,
+  page,
+}) => {
+  await partner.declare('segwatch.chat.room.lobby');
+  await dashboard.goto('#/chat');
+  await expect(page.getByRole('alert')).toContainText('refused the queue “segwatch.chat.room.lobby”');
+  await partner.channel.deleteQueue('segwatch.chat.room.lobby');
+  await new ChatPage(dashboard).expectLink('connected');
+  await expect(page.getByRole('alert')).toHaveCount(0);
+});
+
 test('Enter during input-method composition sends nothing', async ({ dashboard, context, page }) => {
   const chat = await ChatPage.open(dashboard);
   const devtools = await context.newCDPSession(page);

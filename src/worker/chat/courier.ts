@@ -6,6 +6,9 @@ import { browserPlatform } from '../platform.ts';
 import type { Subscription } from '../stomp/destinations.ts';
 import type { StompDial } from '../stomp/dial.ts';
 import type { DeclaringMessage } from '../stomp/stomp-link.ts';
+import { PASSING_REFUSALS } from './queues.ts';
+
+const RETRY_MS = 300;
 
 /** Posts persistent messages one at a time, so that a refusal belongs to one. It outwaits any outage. */
 export class Courier {
@@ -20,20 +23,32 @@ export class Courier {
 
   /** Resolves on the broker's receipt. With `declares`, the queue is made if it is not there. */
   post(queue: string, message: OutgoingMessage, declares?: Subscription): Promise<void> {
-    return this.#tasks.run(
-      () =>
-        new Promise((resolve, reject) => {
-          const declaring: DeclaringMessage = { ...message, persistent: true, declares };
-          this.#onFailure = reject;
-          if (!this.#publisher || this.#publisher.failure) this.#publisher = this.#open();
-          this.#publisher.publish({ kind: 'queue', queue }, declaring, resolve);
-        }),
-    );
+    const declaring: DeclaringMessage = { ...message, persistent: true, declares };
+    const isStream = declares?.headers['x-queue-type'] === 'stream';
+    return this.#tasks.run(async () => {
+      for (let refusals = 1; ; refusals++) {
+        try {
+          return await this.#postOnce(queue, declaring);
+        } catch (error) {
+          if (!isStream || (error as SegwatchError).code !== 'refused' || refusals > PASSING_REFUSALS)
+            throw error;
+          await new Promise((resolve) => setTimeout(resolve, refusals * RETRY_MS));
+        }
+      }
+    });
   }
 
   /** Lets what is already waiting go first. */
   close(): void {
     void this.#tasks.run(() => Promise.resolve(this.#publisher?.close()));
+  }
+
+  #postOnce(queue: string, message: DeclaringMessage): Promise<void> {
+    return new Promise((resolve, reject) => {
+      this.#onFailure = reject;
+      if (!this.#publisher || this.#publisher.failure) this.#publisher = this.#open();
+      this.#publisher.publish({ kind: 'queue', queue }, message, resolve);
+    });
   }
 
   #open(): Publisher {

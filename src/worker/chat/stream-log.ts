@@ -6,7 +6,7 @@ import { isPassing, Reconnector } from '../../engine/reconnector.ts';
 import { browserPlatform } from '../platform.ts';
 import type { StompDial } from '../stomp/dial.ts';
 import type { StompLink } from '../stomp/stomp-link.ts';
-import { chatRefused, chatStream } from './queues.ts';
+import { chatRefused, chatStream, PASSING_REFUSALS } from './queues.ts';
 
 const HISTORY_MESSAGES = 200;
 const KEPT_LINES = 500;
@@ -30,17 +30,19 @@ export class StreamLog {
   constructor(name: string, dial: StompDial, onChange: () => void) {
     this.#name = name;
     this.#onChange = onChange;
-    let hasConnected = false;
+    let refusals = 0;
     this.#reconnector = new Reconnector(dial, browserPlatform, {
       opened: async (link) => {
         await this.#subscribe(link);
-        hasConnected = true;
+        refusals = 0;
         this.#report(true, undefined);
       },
       lost: (error) => {
         if (error.code === 'cancelled') return true;
-        this.#report(false, toProblem(error));
-        return isPassing(error) || (hasConnected && error.code === 'refused');
+        const isRefusal = error.code === 'refused';
+        if (isRefusal) refusals++;
+        this.#report(false, isRefusal && refusals <= PASSING_REFUSALS ? undefined : toProblem(error));
+        return isPassing(error) || isRefusal;
       },
     });
   }
