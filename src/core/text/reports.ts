@@ -34,7 +34,7 @@ export function reportRow(summary: TransferSummary, findings: readonly Finding[]
     name: summary.name ?? null,
     id: summary.id ?? null,
     ...{ source, destination, state, flags, received, total, bytes, missing, late, resent, duplicates },
-    durationMs: summary.lastNewAt - summary.startedAt,
+    durationMs: Math.round(summary.lastNewAt - summary.startedAt),
     sha256: summary.sha256 ?? null,
     traceId: summary.traceId ?? null,
     findings: findings.map(({ code, title, detail }) => ({ code, title, detail })),

@@ -73,7 +73,7 @@ export function summarize(transfer: Transfer, missing: Range[] = transfer.missin
     startedAt,
     lastNewAt: ledger.lastNewAt,
     rate:
-      elapsedMs > 0 && !facts.untimed
+      elapsedMs >= 1 && !facts.untimed
         ? ((ledger.bytes - (ledger.log.size[0] ?? 0)) / elapsedMs) * 1000
         : undefined,
     canRepair: isLive && labels.id !== undefined && labels.feedbackKey !== undefined,

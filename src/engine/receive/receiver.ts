@@ -23,6 +23,7 @@ export interface IncomingSegment {
 }
 
 const TICK_MS = 200;
+const LEAST_STEP_MS = 1 / 1024;
 /** A longer pause between ticks means that we were frozen or overloaded. */
 const FROZEN_MS = 2_000;
 
@@ -42,6 +43,7 @@ export class Receiver {
   readonly #digests: RunningDigests;
   readonly #keyPrefix: string;
   #messageCount = 0;
+  #lastArrivalAt = 0;
   #aliveAt: number;
   #cancelTick: () => void;
 
@@ -92,7 +94,8 @@ export class Receiver {
     source: string,
     { body, headers, destination, redelivered }: Delivery,
   ): IncomingSegment | PlainMessage {
-    const at = this.#pulse();
+    // No two arrivals share a time, so that a capture keeps their order across transfers.
+    const at = (this.#lastArrivalAt = Math.max(this.#pulse(), this.#lastArrivalAt + LEAST_STEP_MS));
     const segment = decodeSegment(body);
     this.bytesIn += body.length;
     if ('reason' in segment) {
