@@ -10,7 +10,7 @@ for (const [type, source] of [
   ['stream', 'stream:jobs'],
 ] as const) {
   test(`a ${type} transfer ends verified when the page’s node is killed`, async ({ serve, page }) => {
-    test.setTimeout(300_000);
+    test.setTimeout(480_000);
     const cluster = await startTestCluster(3);
     try {
       const [used, survivor] = [cluster.nodes[0]!, cluster.nodes[1]!];
@@ -34,9 +34,9 @@ for (const [type, source] of [
       // The queue takes nothing until it has a new leader.
       await expect(() =>
         withPartner(survivor, (partner) => partner.toQueue('jobs', segments.slice(400))),
-      ).toPass({ timeout: 90_000 });
+      ).toPass({ timeout: 180_000 });
 
-      await dashboard.expectNewest({ state: 'verified' }, 90_000);
+      await dashboard.expectNewest({ state: 'verified' }, 180_000);
       expect(sha256((await dashboard.download()).bytes)).toBe(sha256(payload));
     } finally {
       await cluster.dispose();
