@@ -127,7 +127,7 @@ test('the form refuses what cannot be sent, and says what it understood', async 
 
 test('a missing exchange is named, and watching goes on', async ({ dashboard, partner }) => {
   await dashboard.open();
-  await dashboard.send({ ...SMALL, Target: 'exchange:nowhere/key' });
+  await dashboard.send({ Target: 'exchange:nowhere/key' });
   await expect(dashboard.lastSend.getByRole('alert')).toContainText('the exchange “nowhere” does not exist');
   await partner.publish(segmentsOf(randomBytes(30), 10, {}));
   await dashboard.expectNewest({ state: 'verified', flags: '' });

@@ -61,8 +61,9 @@ export class Publisher {
   get hasRoom(): boolean {
     const inWindow =
       this.#pending.size < LIMITS.sendWindowMessages && this.#pendingBytes < LIMITS.sendWindowBytes;
-    // One message is let in while there is no link, so that patience can run out.
-    return this.#link ? inWindow : this.isIdle;
+    // One message is let in while there is no link, so that patience can run out. The first also goes
+    // alone: with more behind it, a broker's refusal can end in a reset, which looks like a network fault.
+    return this.#link && this.#hadReceipt ? inWindow : this.isIdle;
   }
 
   get isIdle(): boolean {
@@ -117,7 +118,7 @@ export class Publisher {
     this.#link = undefined;
     if (this.#fruitlessLinks >= MOST_FRUITLESS_LINKS) {
       const advice =
-        'It ends each time a message is sent, so a proxy or the broker likely limits frame size. Try smaller segments.';
+        'It ends each time a message is sent, so check that the target exists, and try smaller segments in case a proxy limits frame size.';
       this.#fail(new SegwatchError(error.code, `${error.message} ${advice}`));
       return false;
     }
