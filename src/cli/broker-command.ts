@@ -1,6 +1,7 @@
 import { readFile } from 'node:fs/promises';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { attempt, invalid, messageOf, SegwatchError, type ErrorCode } from '../core/errors.ts';
+import { parseDuration } from '../core/text/quantities.ts';
 import { runningBrokerUrl } from '../host/running-broker.ts';
 import { stopSignal } from '../host/system/stop-signal.ts';
 import type { BrokerOptions } from '../node/api.ts';
@@ -85,6 +86,18 @@ export function parsedBy<T>(parse: (text: string) => T): (text: string) => T {
     if (parsed.error !== undefined) throw new InvalidArgumentError(parsed.error);
     return parsed.value;
   };
+}
+
+export function stallOption(): Option {
+  return new Option('--stall <time>', 'silence after which a transfer is stalled (default: 5 s)').argParser(
+    parsedBy(parseDuration),
+  );
+}
+
+export function expireOption(): Option {
+  return new Option('--expire <time>', 'how long a stalled one is waited for (default: 10 min)').argParser(
+    parsedBy(parseDuration),
+  );
 }
 
 export function repeated(value: string, earlier: string[] = []): string[] {

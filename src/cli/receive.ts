@@ -1,10 +1,17 @@
 import type { Command } from 'commander';
 import { invalid } from '../core/errors.ts';
 import { formatBytes } from '../core/text/format.ts';
-import { parseCount, parseDuration } from '../core/text/quantities.ts';
+import { parseCount } from '../core/text/quantities.ts';
 import { receive, type ReceiveOptions } from '../node/index.ts';
 import { parseNonEmpty } from './arguments.ts';
-import { brokerCommand, parsedBy, runWithBroker, type BrokerFlags } from './broker-command.ts';
+import {
+  expireOption,
+  stallOption,
+  brokerCommand,
+  parsedBy,
+  runWithBroker,
+  type BrokerFlags,
+} from './broker-command.ts';
 import { inert, Terminal } from './terminal.ts';
 
 interface ReceiveFlags extends BrokerFlags {
@@ -27,16 +34,8 @@ export function receiveCommand(): Command {
     .option('--count <number>', 'end after this many good files', parsedBy(parseCount))
     .option('--declare', 'declare the queue if it does not exist')
     .option('--strict-order', 'put a segment ahead of its turn back in the queue, up to three times')
-    .option(
-      '--stall <time>',
-      'silence after which a transfer is stalled (default: 5 s)',
-      parsedBy(parseDuration),
-    )
-    .option(
-      '--expire <time>',
-      'how long a stalled one is waited for (default: 10 min)',
-      parsedBy(parseDuration),
-    )
+    .addOption(stallOption())
+    .addOption(expireOption())
     .action(run);
 }
 

@@ -2,14 +2,22 @@ import type { Command } from 'commander';
 import { invalid } from '../core/errors.ts';
 import type { Finding } from '../core/findings/finding.ts';
 import { formatBytes } from '../core/text/format.ts';
-import { parseDuration, parseSize } from '../core/text/quantities.ts';
+import { parseSize } from '../core/text/quantities.ts';
 import { reportRow } from '../core/text/reports.ts';
 import type { TransferSummary } from '../core/tracking/summary.ts';
 import { DEFAULT_SOURCE, parseSource } from '../core/wire/address.ts';
 import { effectOnOthers } from '../core/wire/coverage.ts';
 import { monitor } from '../node/monitor/monitor.ts';
 import { parseNonEmpty, parsePort } from './arguments.ts';
-import { brokerCommand, parsedBy, repeated, runWithBroker, type BrokerFlags } from './broker-command.ts';
+import {
+  expireOption,
+  stallOption,
+  brokerCommand,
+  parsedBy,
+  repeated,
+  runWithBroker,
+  type BrokerFlags,
+} from './broker-command.ts';
 import { inert, Terminal } from './terminal.ts';
 
 interface WatchFlags extends BrokerFlags {
@@ -37,16 +45,8 @@ export function watchCommand(): Command {
       `a tap:, firehose: or stream: source; may repeat (default: ${DEFAULT_SOURCE})`,
       repeated,
     )
-    .option(
-      '--stall <time>',
-      'silence after which a transfer is stalled (default: 5 s)',
-      parsedBy(parseDuration),
-    )
-    .option(
-      '--expire <time>',
-      'how long a stalled one is waited for (default: 10 min)',
-      parsedBy(parseDuration),
-    )
+    .addOption(stallOption())
+    .addOption(expireOption())
     .option('--listen <port>', 'serve /metrics and /health', parsePort)
     .option('--host <address>', 'the address for --listen', parseNonEmpty, '127.0.0.1')
     .option('--record <file>', 'write a capture that the page can open', parseNonEmpty)
