@@ -1,6 +1,6 @@
 import { toHex } from '../core/bytes.ts';
 import type { Platform } from '../engine/platform.ts';
-import { WasmHasher } from './sha256.ts';
+import { loadSha256 } from './sha256/hasher.ts';
 
 export const browserPlatform: Platform = {
   now: () => Date.now(),
@@ -11,5 +11,5 @@ export const browserPlatform: Platform = {
   // Unlike randomUUID, this is there over plain HTTP too.
   newId: () => toHex(crypto.getRandomValues(new Uint8Array(12))),
   random: () => Math.random(),
-  createHasher: () => new WasmHasher(),
+  createHasher: loadSha256(),
 };
