@@ -31,10 +31,11 @@ export class Updates {
   /** What the page has, so that one that stops answering does not make removals pile up. */
   readonly #shown = new WeakSet<Transfer>();
   #selected: { key: string; transfer?: Transfer; logSent: number; isDirty: boolean } | undefined;
-  #isScheduled = false;
-  /** Absent while the page has an update that it has not answered. */
+  #isUnanswered = false;
+  #isUrgent = false;
   #timer: ReturnType<typeof setTimeout> | undefined;
   #sentAt = 0;
+  #hurriedAt = -Infinity;
   #gapMs = LEAST_GAP_MS;
 
   constructor(receiver: Receiver, deliver: (update: Update) => Promise<void>) {
@@ -74,29 +75,30 @@ export class Updates {
 
   select(key: string | undefined): void {
     this.#selected = key === undefined ? undefined : { key, logSent: 0, isDirty: true };
-    this.#schedule(0);
+    this.#hurry();
   }
 
+  /** Brings the next update forward, to now unless another has just been hurried. */
   #hurry(): void {
-    if (this.#gapMs === LEAST_GAP_MS) return;
-    this.#gapMs = LEAST_GAP_MS;
-    this.#schedule(LEAST_GAP_MS);
+    this.#isUrgent = true;
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+    this.#schedule();
   }
 
-  /** A given gap brings an update that is already due later forward. */
-  #schedule(gapMs?: number): void {
-    if (this.#isScheduled && (gapMs === undefined || !this.#timer)) return;
-    this.#isScheduled = true;
-    clearTimeout(this.#timer);
-    this.#timer = setTimeout(
-      () => void this.#send(),
-      this.#sentAt + (gapMs ?? this.#gapMs) - performance.now(),
-    );
+  #schedule(): void {
+    if (this.#timer || this.#isUnanswered) return;
+    const dueAt = this.#sentAt + this.#gapMs;
+    const at = this.#isUrgent ? Math.min(dueAt, this.#hurriedAt + LEAST_GAP_MS) : dueAt;
+    this.#timer = setTimeout(() => void this.#send(), at - performance.now());
   }
 
   async #send(): Promise<void> {
     this.#timer = undefined;
+    this.#isUnanswered = true;
     this.#sentAt = performance.now();
+    if (this.#isUrgent) this.#hurriedAt = this.#sentAt;
+    this.#isUrgent = false;
     try {
       await this.#deliver(this.#take());
     } finally {
@@ -104,7 +106,7 @@ export class Updates {
         Math.max((performance.now() - this.#sentAt) * GAP_PER_DRAW, LEAST_GAP_MS),
         MOST_GAP_MS,
       );
-      this.#isScheduled = false;
+      this.#isUnanswered = false;
       const waiting = [this.#changed, this.#removed, this.#messages, this.#removedMessages, this.#sections];
       if (this.#selected?.isDirty || waiting.some(({ size }) => size > 0)) this.#schedule();
     }

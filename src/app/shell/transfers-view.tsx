@@ -16,24 +16,26 @@ export function TransfersView(): ReactNode {
   const hasSends = useLive((live) => live.sends.length > 0);
   const isLinked = useLocation((location) => location.item !== undefined);
   const showsWelcome = isEmpty && !isLinked;
+  const isBlank = showsWelcome && !hasSends;
   return (
     <>
       <Totals />
-      {showsWelcome && !hasSends ? (
-        <Welcome />
-      ) : (
-        <div className="split">
-          <div className="stack">
-            <Boundary>
-              <TransferList actionsFor={listActions} />
-            </Boundary>
-            <Boundary>
-              <SendList />
-            </Boundary>
-          </div>
-          <Boundary>{showsWelcome ? <Welcome /> : <TransferDetail />}</Boundary>
+      {isBlank && <Welcome />}
+      {/* Hidden, not absent: the first transfer may come in a flood, which is no time to mount all this. */}
+      <div className="split" hidden={isBlank}>
+        <div className="stack">
+          <Boundary>
+            <TransferList actionsFor={listActions} />
+          </Boundary>
+          <Boundary>
+            <SendList />
+          </Boundary>
         </div>
-      )}
+        {showsWelcome && hasSends && <Welcome />}
+        <Boundary>
+          <TransferDetail isHidden={showsWelcome} />
+        </Boundary>
+      </div>
     </>
   );
 }

@@ -12,14 +12,27 @@ export function useNow(isRunning = true): number {
   return now;
 }
 
-export function useWidth(): [RefCallback<HTMLElement>, number] {
+/** An element's size in whole pixels: zero until it has been shown, and unchanged while it is hidden. */
+export function useSize(): [RefCallback<HTMLElement>, { width: number; height: number }] {
   const [width, setWidth] = useState(0);
+  const [height, setHeight] = useState(0);
   const [ref] = useState<RefCallback<HTMLElement>>(() => (element: HTMLElement | null) => {
-    const observer = new ResizeObserver(([entry]) => setWidth(Math.floor(entry?.contentRect.width ?? 0)));
+    const observer = new ResizeObserver(([entry]) => {
+      if (!entry?.contentRect.width) return;
+      setWidth(Math.floor(entry.contentRect.width));
+      setHeight(Math.floor(entry.contentRect.height));
+    });
     if (element) observer.observe(element);
     return () => observer.disconnect();
   });
-  return [ref, width];
+  return [ref, { width, height }];
+}
+
+/** State that returns to `initial` whenever `key` changes, for a component too costly to mount again. */
+export function useStateOf<T>(key: unknown, initial: T): [T, (value: T) => void] {
+  const [state, setState] = useState({ key, value: initial });
+  if (state.key !== key) setState({ key, value: initial });
+  return [state.key === key ? state.value : initial, (value) => setState({ key, value })];
 }
 
 /** Follows `value`, but changes at most once in `gapMs`. For views that are costly to draw. */

@@ -1,4 +1,4 @@
-import { useVirtualizer } from '@tanstack/react-virtual';
+import { observeElementRect, useVirtualizer } from '@tanstack/react-virtual';
 import { useRef, type ReactNode } from 'react';
 import { rem } from './measures.ts';
 
@@ -21,11 +21,14 @@ export function VirtualList<Item extends { key: string }>(props: VirtualListProp
     count: items.length,
     getScrollElement: () => scroller.current,
     estimateSize: () => height,
+    // A list that was hidden learns its height only at the next frame, and a background tab has no frames.
+    observeElementRect: (instance, report) =>
+      observeElementRect(instance, (rect) => report(rect.height > 0 ? rect : { ...rect, height: innerHeight })),
     overscan: items.length <= WHOLE_UP_TO ? WHOLE_UP_TO : 3,
   });
 
   return (
-    <div ref={scroller} className="virtual-list">
+    <div ref={scroller} className="virtual-list" hidden={items.length === 0}>
       <ul aria-label={label} style={{ height: items.length * height }}>
         {virtualizer.getVirtualItems().map(({ index }) => {
           const item = items[index];

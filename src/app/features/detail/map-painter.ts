@@ -50,54 +50,65 @@ export const LOOKS: Record<Look, { word: string; sign: string; colour: string; s
 const DIMMED = 8;
 const NEVER_PAINTED = 255;
 
-/** Paints the segment map, and after the first time only the cells that have changed. */
+/**
+ * Paints the segment map, and after the first time only the cells that have changed. Each look is drawn once,
+ * as a tile, and a row of like cells is one rectangle filled with it.
+ */
 export class MapPainter {
   readonly #canvas: HTMLCanvasElement;
   readonly #layout: MapLayout;
-  readonly #painted: Uint8Array;
-  readonly #colours = new Map<string, string>();
+  /** A tile's side in device pixels, which must be whole for tiles to repeat. */
+  readonly #side: number;
+  readonly #tiles = new Map<number, CanvasPattern | string>();
+  #painted: Uint8Array;
 
   constructor(canvas: HTMLCanvasElement, layout: MapLayout) {
     this.#canvas = canvas;
     this.#layout = layout;
+    this.#side = Math.max(Math.round(layout.pitch * devicePixelRatio), 1);
     this.#painted = new Uint8Array(layout.cells).fill(NEVER_PAINTED);
-    canvas.width = Math.round(layout.columns * layout.pitch * devicePixelRatio);
-    canvas.height = Math.round(layout.height * devicePixelRatio);
+    canvas.width = layout.columns * this.#side;
+    canvas.height = (layout.height / layout.pitch) * this.#side;
   }
 
   paint(looks: Uint8Array, highlighted: Uint8Array | undefined): void {
     const context = this.#canvas.getContext('2d');
     if (!context) return;
-    const { columns, pitch } = this.#layout;
-    const size = pitch - Math.max(Math.round(pitch / 6), 1);
-    context.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
-    let style: number | undefined;
-    looks.forEach((look, cell) => {
-      const wanted = look + (highlighted && !highlighted[cell] ? DIMMED : 0);
-      if (this.#painted[cell] === wanted) return;
-      const { colour, shape } = LOOKS[look as Look];
-      const x = (cell % columns) * pitch;
-      const y = Math.floor(cell / columns) * pitch;
-      if (this.#painted[cell] !== NEVER_PAINTED) context.clearRect(x - 0.5, y - 0.5, pitch, pitch);
-      this.#painted[cell] = wanted;
-      if (style !== wanted) {
-        style = wanted;
-        context.fillStyle = this.#resolve(colour);
-        context.globalAlpha = wanted >= DIMMED ? 0.22 : 1;
-      }
-      if (shape === square && size <= 8) return context.fillRect(x, y, size, size);
-      context.beginPath();
-      shape(context, x, y, size);
-      context.fill('evenodd');
-    });
+    const { columns, cells } = this.#layout;
+    const side = this.#side;
+    const wanted = highlighted ? looks.map((look, cell) => look + (highlighted[cell] ? 0 : DIMMED)) : looks;
+    for (let cell = 0, end = 1; cell < cells; cell = end++) {
+      const style = wanted[cell] ?? LOOK.notDue;
+      if (this.#painted[cell] === style) continue;
+      while (end % columns > 0 && wanted[end] === style) end++;
+      const run = [(cell % columns) * side, Math.floor(cell / columns) * side, (end - cell) * side, side] as const;
+      context.clearRect(...run);
+      context.fillStyle = this.#tiles.get(style) ?? this.#addTile(style, context);
+      context.fillRect(...run);
+    }
+    this.#painted = wanted;
+  }
+
+  #addTile(style: number, target: CanvasRenderingContext2D): CanvasPattern | string {
+    const { colour, shape } = LOOKS[(style % DIMMED) as Look];
+    const { pitch } = this.#layout;
+    const tile = Object.assign(document.createElement('canvas'), { width: this.#side, height: this.#side });
+    const context = tile.getContext('2d');
+    const fill = this.#resolve(colour);
+    if (!context) return fill;
+    context.scale(this.#side / pitch, this.#side / pitch);
+    context.fillStyle = fill;
+    context.globalAlpha = style >= DIMMED ? 0.22 : 1;
+    shape(context, 0, 0, pitch - Math.max(Math.round(pitch / 6), 1));
+    context.fill('evenodd');
+    const pattern = target.createPattern(tile, 'repeat') ?? fill;
+    this.#tiles.set(style, pattern);
+    return pattern;
   }
 
   /** A canvas cannot use `var()` or `light-dark()`, so the element resolves them. */
   #resolve(name: string): string {
-    if (!this.#colours.has(name)) {
-      this.#canvas.style.color = `var(${name})`;
-      this.#colours.set(name, getComputedStyle(this.#canvas).color);
-    }
-    return this.#colours.get(name) ?? '';
+    this.#canvas.style.color = `var(${name})`;
+    return getComputedStyle(this.#canvas).color;
   }
 }

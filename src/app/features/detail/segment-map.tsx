@@ -12,7 +12,7 @@ import { describeRanges, type Range } from '../../../core/ranges.ts';
 import { formatCount } from '../../../core/text/format.ts';
 import type { TransferRow } from '../../../worker/protocol.ts';
 import type { Detail } from '../../state/live.ts';
-import { useWidth } from '../../ui/hooks.ts';
+import { useSize } from '../../ui/hooks.ts';
 import { rem } from '../../ui/measures.ts';
 import { describeCell } from './describe-cell.ts';
 import { cellLooks, layOut, LOOK, markCells, segmentsOf, type Look } from './map-model.ts';
@@ -32,7 +32,7 @@ function onSchemeChange(notify: () => void): () => void {
 }
 
 export function SegmentMap({ row, detail, highlight, onOpenSegment }: SegmentMapProps): ReactNode {
-  const [frame, width] = useWidth();
+  const [frame, { width }] = useSize();
   const canvas = useRef<HTMLCanvasElement>(null);
   const painter = useRef<MapPainter>(undefined);
   const isDark = useSyncExternalStore(onSchemeChange, () => darkScheme.matches);
@@ -45,8 +45,8 @@ export function SegmentMap({ row, detail, highlight, onOpenSegment }: SegmentMap
   const { cells, columns, pitch, per } = layout;
 
   useEffect(() => {
-    painter.current = canvas.current ? new MapPainter(canvas.current, layout) : undefined;
-  }, [layout, isDark]);
+    painter.current = canvas.current && width > 0 ? new MapPainter(canvas.current, layout) : undefined;
+  }, [layout, isDark, width]);
   useEffect(() => {
     const frameId = requestAnimationFrame(() => {
       const highlighted = highlight?.length

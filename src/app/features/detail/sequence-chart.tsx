@@ -1,70 +1,34 @@
-import { memo, useMemo, useState, type PointerEvent, type ReactNode } from 'react';
-import { CartesianGrid, Line, LineChart, XAxis, YAxis } from 'recharts';
+import { memo, useMemo, useState, type PointerEvent, type ReactNode, type RefCallback } from 'react';
 import type { Range } from '../../../core/ranges.ts';
 import { formatCount } from '../../../core/text/format.ts';
-import type { Detail } from '../../state/live.ts';
-import { useThrottled } from '../../ui/hooks.ts';
+import { useSize, useStateOf } from '../../ui/hooks.ts';
 import { rem } from '../../ui/measures.ts';
-import { ChartMarks } from './chart-marks.tsx';
+import { ChartAxes, MARGIN } from './chart-axes.tsx';
+import { MarksContext, type Marks } from './chart-marks.tsx';
+import { liveAxisEnd } from './chart-scale.ts';
+import { useDrawn, type Charted, type Drawn } from './chart-timing.ts';
 import { thinArrivals } from './thin-arrivals.ts';
 
-interface ChartProps {
-  detail: Detail;
-  total: number;
-  /** The code of the chosen finding. */
-  finding?: string;
+export default function SequenceChart({ charted }: { charted: Charted | undefined }): ReactNode {
+  const [frame, size] = useSize();
+  const drawn = useDrawn(charted, size);
+  return <Chart {...drawn} frame={frame} isStale={drawn.detail.key !== charted?.detail.key} />;
 }
 
-const REDRAW_MS = 1_000;
-const MARGIN = { top: 8, right: 20, bottom: 0, left: 0 };
-
-/** Plain text at ticks of our choosing: recharts would measure every label in the document. */
-function labelled(ticks: number[], format: (value: number) => string, isLeft: boolean): object {
-  const tick = ({ x, y, payload }: { x: number; y: number; payload: { value: number } }): ReactNode => (
-    <text
-      x={x}
-      y={y}
-      dy={isLeft ? '0.35em' : '0.8em'}
-      textAnchor={isLeft ? 'end' : 'middle'}
-      fill="var(--muted)"
-      fontSize="0.85rem"
-    >
-      {format(payload.value)}
-    </text>
-  );
-  return {
-    type: 'number',
-    allowDataOverflow: true,
-    interval: 0,
-    tickLine: false,
-    axisLine: false,
-    ticks,
-    tick,
-  };
+interface ChartProps extends Drawn {
+  frame: RefCallback<HTMLElement>;
+  /** It still holds another transfer. */
+  isStale: boolean;
 }
 
-/** At most six round values in a range. */
-function roundTicks([from, to]: Range, leastStep: number): number[] {
-  const power = 10 ** Math.floor(Math.log10((to - from) / 5));
-  const step = Math.max(
-    [1, 2, 5, 10].map((each) => each * power).find((each) => (to - from) / each <= 5) ?? power,
-    leastStep,
-  );
-  const first = Math.ceil(from / step);
-  return Array.from({ length: Math.floor(to / step) - first + 1 }, (_, index) => (first + index) * step);
-}
-
-export default function SequenceChart({ detail, ...rest }: ChartProps): ReactNode {
-  return <Chart detail={useThrottled(detail, REDRAW_MS)} {...rest} />;
-}
-
-const Chart = memo(function Chart({ detail, total, finding }: ChartProps): ReactNode {
-  const { log, count, missing, outages } = detail;
-  const [zoom, setZoom] = useState<Range>();
+const Chart = memo(function Chart(props: ChartProps): ReactNode {
+  const { detail, total, isReceiving, finding, width, height, frame, isStale } = props;
+  const { key, log, count, missing, outages } = detail;
+  const [zoom, setZoom] = useStateOf<Range | undefined>(key, undefined);
   const [drag, setDrag] = useState<Range>();
   const startAt = log.at[0] ?? 0;
   const endMs = Math.max((log.at[count - 1] ?? 0) - startAt, 1);
-  const [fromMs, toMs] = zoom ?? [0, endMs];
+  const [fromMs, toMs] = zoom ?? [0, isReceiving ? liveAxisEnd(endMs) : endMs];
   const thinned = useMemo(() => thinArrivals(log, count, [fromMs, toMs]), [log, count, fromMs, toMs]);
   const seqs: Range = zoom
     ? [thinned.seqs[0], Math.max(thinned.seqs[1], thinned.seqs[0] + 1)]
@@ -85,17 +49,23 @@ const Chart = memo(function Chart({ detail, total, finding }: ChartProps): React
 
   /** Moves the window's ends by shares of its length. */
   function shift(fromShare: number, toShare: number): void {
-    const span = toMs - fromMs;
+    const span = Math.min(toMs - fromMs, endMs);
     const length = Math.max(span * (1 + toShare - fromShare), 1);
-    const from = Math.min(Math.max(fromMs + span * fromShare, 0), endMs - length);
+    const from = Math.min(Math.max(fromMs + span * fromShare, 0), Math.max(endMs - length, 0));
     setZoom([from, from + length]);
   }
 
-  const seqTicks = roundTicks(seqs, 1);
+  const marks: Marks = {
+    ...{ line: thinned.line, faults: thinned.faults, missing, dragged },
+    highlight: detail.findings.find(({ code }) => code === finding)?.ranges ?? [],
+    outages: outages.map(({ from, to = Infinity }) => [Math.min(from - startAt, endMs), to - startAt]),
+    domain: { ms: [fromMs, toMs], seqs },
+  };
   return (
     <>
       <div
-        className="sequence-chart"
+        ref={frame}
+        className={isStale ? 'sequence-chart stale' : 'sequence-chart'}
         role="img"
         aria-label={`Sequence numbers ${seqs[0]} to ${seqs[1]} over time. The findings say the same in words.`}
         onPointerDown={(event) => setDrag([msAt(event), msAt(event)])}
@@ -103,41 +73,12 @@ const Chart = memo(function Chart({ detail, total, finding }: ChartProps): React
         onPointerUp={endDrag}
         onPointerLeave={endDrag}
       >
-        <LineChart
-          responsive
-          width="100%"
-          height="100%"
-          data={thinned.line}
-          margin={MARGIN}
-          accessibilityLayer={false}
-        >
-          <CartesianGrid vertical={false} horizontalValues={seqTicks} syncWithTicks stroke="var(--line)" />
-          <XAxis
-            dataKey="ms"
-            domain={[fromMs, toMs]}
-            {...labelled(roundTicks([fromMs, toMs], 1), (ms) => `${ms / 1000} s`, false)}
+        <MarksContext value={marks}>
+          <ChartAxes
+            {...{ width: width || rem(30), height: height || rem(12), axisWidth }}
+            {...{ fromMs, toMs, firstSeq: seqs[0], lastSeq: seqs[1] }}
           />
-          <YAxis domain={[...seqs]} width={axisWidth} {...labelled(seqTicks, formatCount, true)} />
-          <Line
-            dataKey="seq"
-            stroke="var(--fill-blue)"
-            strokeWidth={2}
-            dot={thinned.line.length < 40 && { r: 2, fill: 'var(--fill-blue)' }}
-            activeDot={false}
-            isAnimationActive={false}
-          />
-          <ChartMarks
-            faults={thinned.faults}
-            missing={missing}
-            highlight={detail.findings.find(({ code }) => code === finding)?.ranges ?? []}
-            outages={outages.map(({ from, to = Infinity }) => [
-              Math.min(from - startAt, endMs),
-              to - startAt,
-            ])}
-            dragged={dragged}
-            domain={{ ms: [fromMs, toMs], seqs }}
-          />
-        </LineChart>
+        </MarksContext>
       </div>
       <div className="row wrap muted small">
         <span className="grow">

@@ -1,51 +1,33 @@
 import { Tabs } from '@base-ui/react/tabs';
-import { useDeferredValue, useState, type ReactNode } from 'react';
+import { lazy, useMemo, useState, type ReactNode } from 'react';
 import type { TransferRow } from '../../../worker/protocol.ts';
 import { useLive, type Detail } from '../../state/live.ts';
 import { routeOf } from '../../state/page-url.ts';
 import { useSelection } from '../../state/selection.ts';
 import { Boundary } from '../../ui/boundary.tsx';
 import { DeadLetterNote, HeaderTable } from '../../ui/header-table.tsx';
+import { useStateOf } from '../../ui/hooks.ts';
 import './detail.css';
 import { DetailHead } from './detail-head.tsx';
 import { FindingsPanel } from './findings-panel.tsx';
-import { SequenceChart } from './lazy-chart.ts';
 import { PayloadTab } from './payload-tab.tsx';
 import { SegmentMap } from './segment-map.tsx';
 
-export function TransferDetail(): ReactNode {
+const SequenceChart = lazy(() => import('./sequence-chart.tsx'));
+
+/** Its tabs and chart stay mounted, if hidden, from one transfer to the next and before the first. */
+export function TransferDetail({ isHidden }: { isHidden: boolean }): ReactNode {
   const key = useSelection((selection) => selection.key);
   const row = useLive(({ transfers }) => transfers.find((each) => each.key === key));
   const detail = useLive((live) => (live.detail?.key === key ? live.detail : undefined));
-  // Kept here, so that the tab stays as the user goes from one transfer to the next.
   const [tab, setTab] = useState('chart');
-
-  if (row && detail) return <Panels key={key} {...{ row, detail, tab, setTab }} />;
-  return (
-    <div className="panel stack">
-      {key !== undefined && !row && (
-        <p className="placeholder">
-          The transfer <code>{key}</code> is not here. It will show if it arrives.{' '}
-          <a href={routeOf('transfers')}>Follow the newest</a>
-        </p>
-      )}
-    </div>
+  const [finding, setFinding] = useStateOf<string | undefined>(key, undefined);
+  const [segment, setSegment] = useStateOf(key, '');
+  const isShown = row !== undefined && detail !== undefined;
+  const charted = useMemo(
+    () => row && detail && { detail, total: row.total, isReceiving: row.state === 'receiving', finding },
+    [row, detail, finding],
   );
-}
-
-interface PanelsProps {
-  row: TransferRow;
-  detail: Detail;
-  tab: string;
-  setTab: (tab: string) => void;
-}
-
-function Panels({ row, detail, tab, setTab }: PanelsProps): ReactNode {
-  const [finding, setFinding] = useState<string>();
-  const [segment, setSegment] = useState('');
-
-  // The chart comes in a later task than the map, so that neither makes a long one.
-  const showsChart = useDeferredValue(true, false);
 
   function openSegment(seq: number): void {
     setSegment(`${seq}`);
@@ -53,41 +35,55 @@ function Panels({ row, detail, tab, setTab }: PanelsProps): ReactNode {
   }
 
   return (
-    <section className="detail" aria-label="Transfer detail">
-      <div className="detail-top panel padded">
-        <DetailHead row={row} missing={detail.missing} />
-        <DeadLetterNote headers={detail.headers} />
-        <SegmentMap
-          row={row}
-          detail={detail}
-          highlight={detail.findings.find(({ code }) => code === finding)?.ranges}
-          onOpenSegment={openSegment}
-        />
+    <>
+      <div className="panel stack" hidden={isHidden || isShown}>
+        {key !== undefined && !row && (
+          <p className="placeholder">
+            The transfer <code>{key}</code> is not here. It will show if it arrives.{' '}
+            <a href={routeOf('transfers')}>Follow the newest</a>
+          </p>
+        )}
       </div>
-      <Tabs.Root className="tabs panel padded" value={tab} onValueChange={setTab}>
-        <Tabs.List aria-label="About this transfer" activateOnFocus>
-          <Tabs.Tab value="chart">Sequence over time</Tabs.Tab>
-          <Tabs.Tab value="payload">Payload</Tabs.Tab>
-          <Tabs.Tab value="headers">Headers</Tabs.Tab>
-        </Tabs.List>
-        <Tabs.Panel value="chart">
-          <Boundary>
-            {showsChart && <SequenceChart detail={detail} total={row.total} finding={finding} />}
-          </Boundary>
-        </Tabs.Panel>
-        <Tabs.Panel value="payload">
-          <Boundary>
-            <PayloadTab row={row} segment={segment} onSegment={setSegment} />
-          </Boundary>
-        </Tabs.Panel>
-        <Tabs.Panel value="headers">
-          <HeaderTable rows={headerRows(row, detail)} />
-        </Tabs.Panel>
-      </Tabs.Root>
-      <FindingsPanel row={row} findings={detail.findings} chosen={finding} onChoose={setFinding} />
-    </section>
+      <section className="detail" aria-label="Transfer detail" hidden={!isShown}>
+        {isShown && (
+          <div key={`top ${key}`} className="detail-top panel padded">
+            <DetailHead row={row} missing={detail.missing} />
+            <DeadLetterNote headers={detail.headers} />
+            <SegmentMap
+              row={row}
+              detail={detail}
+              highlight={detail.findings.find(({ code }) => code === finding)?.ranges}
+              onOpenSegment={openSegment}
+            />
+          </div>
+        )}
+        <Tabs.Root className="tabs panel padded" value={tab} onValueChange={setTab}>
+          {TAB_LIST}
+          <Tabs.Panel value="chart" keepMounted>
+            <Boundary>
+              <SequenceChart charted={tab === 'chart' ? charted : undefined} />
+            </Boundary>
+          </Tabs.Panel>
+          <Tabs.Panel value="payload">
+            <Boundary key={key}>{isShown && <PayloadTab row={row} segment={segment} onSegment={setSegment} />}</Boundary>
+          </Tabs.Panel>
+          <Tabs.Panel value="headers">{isShown && <HeaderTable rows={headerRows(row, detail)} />}</Tabs.Panel>
+        </Tabs.Root>
+        {isShown && (
+          <FindingsPanel key={key} row={row} findings={detail.findings} chosen={finding} onChoose={setFinding} />
+        )}
+      </section>
+    </>
   );
 }
+
+const TAB_LIST = (
+  <Tabs.List aria-label="About this transfer" activateOnFocus>
+    <Tabs.Tab value="chart">Sequence over time</Tabs.Tab>
+    <Tabs.Tab value="payload">Payload</Tabs.Tab>
+    <Tabs.Tab value="headers">Headers</Tabs.Tab>
+  </Tabs.List>
+);
 
 function headerRows(
   { source, destination, startedAt }: TransferRow,

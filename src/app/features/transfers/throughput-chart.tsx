@@ -1,33 +1,20 @@
 import type { ReactNode } from 'react';
-import { Area, AreaChart, YAxis } from 'recharts';
 import { formatRate } from '../../../core/text/format.ts';
 
-export default function ThroughputChart({ samples }: { samples: number[] }): ReactNode {
+/** A plain SVG, since it is redrawn every second under a flood, and has no axes that would need a library. */
+export function ThroughputChart({ samples }: { samples: number[] }): ReactNode {
   const peak = Math.max(0, ...samples);
-  const data = (samples.length > 0 ? samples : [0, 0]).map((rate) => ({ rate }));
+  const heights = (samples.length > 1 ? samples : [0, 0]).map((rate) => 1 - rate / (peak || 1));
+  const line = heights
+    .map((y, x) => (x === 0 ? `M0 ${y}` : `C${x - 0.5} ${heights[x - 1]} ${x - 0.5} ${y} ${x} ${y}`))
+    .join('');
   const about = `The last minute, with a peak of ${formatRate(peak)}`;
   return (
     <div className="sparkline" role="img" aria-label={about} title={about}>
-      <AreaChart
-        responsive
-        width="100%"
-        height="100%"
-        data={data}
-        accessibilityLayer={false}
-        margin={{ top: 2, bottom: 2 }}
-      >
-        <YAxis hide domain={[0, peak || 1]} />
-        <Area
-          dataKey="rate"
-          type="monotone"
-          stroke="var(--fill-blue)"
-          strokeWidth={1.5}
-          fill="var(--fill-blue)"
-          fillOpacity={0.15}
-          isAnimationActive={false}
-          activeDot={false}
-        />
-      </AreaChart>
+      <svg viewBox={`0 -0.05 ${heights.length - 1} 1.1`} preserveAspectRatio="none">
+        <path d={`${line}V1H0z`} fill="var(--fill-blue)" opacity={0.15} />
+        <path d={line} fill="none" stroke="var(--fill-blue)" strokeWidth={1.5} vectorEffect="non-scaling-stroke" />
+      </svg>
     </div>
   );
 }

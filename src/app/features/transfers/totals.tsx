@@ -1,14 +1,12 @@
-import { lazy, memo, type ReactNode } from 'react';
+import { memo, type ReactNode } from 'react';
 import { useShallow } from 'zustand/shallow';
 import { formatCount, formatRate } from '../../../core/text/format.ts';
 import { needsAttention } from '../../../core/tracking/summary.ts';
 import type { TransferRow } from '../../../worker/protocol.ts';
 import { useFilter } from '../../state/filter.ts';
 import { useLive } from '../../state/live.ts';
-import { Boundary } from '../../ui/boundary.tsx';
+import { ThroughputChart } from './throughput-chart.tsx';
 import './transfers.css';
-
-const ThroughputChart = lazy(() => import('./throughput-chart.tsx'));
 
 export function Totals(): ReactNode {
   const { inFlight, finished, attention, missing } = useLive(useShallow(({ transfers }) => count(transfers)));
@@ -50,9 +48,7 @@ const Throughput = memo(function Throughput(): ReactNode {
   return (
     <div className="panel throughput row">
       <Figure label="Throughput" value={formatRate(samples.at(-1) ?? 0)} />
-      <Boundary>
-        <ThroughputChart samples={samples} />
-      </Boundary>
+      <ThroughputChart samples={samples} />
     </div>
   );
 });

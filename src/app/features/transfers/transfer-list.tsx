@@ -45,11 +45,10 @@ export function TransferList({ actionsFor }: { actionsFor: (rows: TransferRow[])
           </button>
         </p>
       )}
-      {rows.length > 0 ? (
         <VirtualList label="Transfers, newest first" items={rows} rowRem={5.6}>
           {(row) => <TransferListRow row={row} />}
         </VirtualList>
-      ) : (
+      {rows.length === 0 && (
         <p className="placeholder">
           {hasAny ? (
             <>

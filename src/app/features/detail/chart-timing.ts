@@ -1,0 +1,57 @@
+import { startTransition, useEffect, useEffectEvent, useState } from 'react';
+import { emptyLog } from '../../../core/tracking/arrival.ts';
+import type { Detail } from '../../state/live.ts';
+
+export interface Charted {
+  detail: Detail;
+  total: number;
+  isReceiving: boolean;
+  /** The code of the chosen finding. */
+  finding?: string;
+}
+
+interface Size {
+  width: number;
+  height: number;
+}
+
+export type Drawn = Charted & Size;
+
+/** Long enough for the map above to have found its height, which sets the chart's. */
+const SETTLE_MS = 120;
+/** Each redraw goes through the whole log, so a long one is redrawn less often. */
+const ARRIVALS_PER_MS = 500;
+const SLOWEST_MS = 1_000;
+
+const BLANK: Charted = {
+  detail: { key: '', log: emptyLog(), count: 0, missing: [], outages: [], findings: [], headers: {}, isUntimed: false },
+  total: 1,
+  isReceiving: true,
+};
+/** The first changes of scale take recharts two or three times as long as later ones, so they are made unseen. */
+const REHEARSED_TOTAL = 10_000;
+
+/**
+ * What the chart should draw now. Changes wait a moment, so that a new transfer and a new size cost one
+ * redraw, in a task of its own. With nothing to show, the last drawing stays.
+ */
+export function useDrawn(charted: Charted | undefined, { width, height }: Size): Drawn {
+  const [drawn, setDrawn] = useState({ charted: BLANK, width, height });
+  const isRehearsing = drawn.charted.detail === BLANK.detail && drawn.charted.total < REHEARSED_TOTAL;
+  const isDue = charted
+    ? charted !== drawn.charted || width !== drawn.width || height !== drawn.height
+    : isRehearsing;
+
+  const redraw = useEffectEvent(() => {
+    const next = charted ?? { ...BLANK, total: drawn.charted.total * 10 };
+    startTransition(() => setDrawn({ charted: next, width, height }));
+  });
+  const isGrowing = charted?.isReceiving && charted.detail.key === drawn.charted.detail.key;
+  const waitMs = Math.min(SETTLE_MS + (isGrowing ? drawn.charted.detail.count / ARRIVALS_PER_MS : 0), SLOWEST_MS);
+  useEffect(() => {
+    if (!isDue) return undefined;
+    const timer = setTimeout(() => redraw(), waitMs);
+    return () => clearTimeout(timer);
+  }, [isDue, waitMs, drawn]);
+  return { ...drawn.charted, width: drawn.width, height: drawn.height };
+}

@@ -1,3 +1,0 @@
-import { lazy } from 'react';
-
-export const SequenceChart = lazy(() => import('./sequence-chart.tsx'));
