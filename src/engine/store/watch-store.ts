@@ -4,6 +4,7 @@ import { isNew, type Arrival, type ArrivalKind } from '../../core/tracking/arriv
 import type { Transfer } from '../../core/tracking/transfer.ts';
 import { SegmentFile } from './append-file.ts';
 import type { Folder, Piece } from './folder.ts';
+import { HeldSegments } from './held-segments.ts';
 import type { PayloadStore } from './payload-store.ts';
 import { TaskQueue } from './task-queue.ts';
 
@@ -14,16 +15,13 @@ export interface WatchStoreOptions {
   onDropped(transfer: Transfer): void;
 }
 
-/** A segment in memory is a view that keeps its whole frame alive, headers included. */
-const SEGMENT_OVERHEAD_BYTES = 600;
-
 /**
  * Copies of watched payloads: in memory up to a limit, then in scratch files, oldest first. With no room
  * left, finished payloads are let go before one that is still arriving.
  */
 export class WatchStore implements PayloadStore {
   readonly #options: WatchStoreOptions;
-  readonly #inMemory = new Map<Transfer, { segments: Map<number, Bytes>; bytes: number }>();
+  readonly #inMemory = new Map<Transfer, HeldSegments>();
   readonly #onDisk = new Map<Transfer, SegmentFile>();
   readonly #unwritten = new Set<Transfer>();
   readonly #tasks = new TaskQueue();
@@ -41,14 +39,14 @@ export class WatchStore implements PayloadStore {
     const file = this.#onDisk.get(transfer);
     if (file) this.#putOnDisk(transfer, file, seq, payload);
     else {
-      const entry = this.#inMemory.get(transfer) ?? { segments: new Map<number, Bytes>(), bytes: 0 };
-      this.#inMemory.set(transfer, entry);
-      entry.segments.set(seq, payload);
-      entry.bytes += payload.length + SEGMENT_OVERHEAD_BYTES;
-      this.#memoryBytes += payload.length + SEGMENT_OVERHEAD_BYTES;
+      const segments = this.#inMemory.get(transfer) ?? new HeldSegments();
+      this.#inMemory.set(transfer, segments);
+      this.#memoryBytes -= segments.cost;
+      segments.put(seq, payload);
+      this.#memoryBytes += segments.cost;
       // One that looks too large would only push all others out before it went to disk itself.
       const looksTooLarge =
-        entry.segments.size === 2 && (entry.bytes / 2) * transfer.identity.total > memoryBytes;
+        transfer.ledger.received === 2 && (segments.cost / 2) * transfer.identity.total > memoryBytes;
       if (looksTooLarge) this.#moveToDisk(transfer);
     }
     while (this.#memoryBytes > memoryBytes) {
@@ -77,8 +75,8 @@ export class WatchStore implements PayloadStore {
   }
 
   async pieces(transfer: Transfer, numbers: Iterable<number>): Promise<Piece[] | undefined> {
-    const segments = this.#inMemory.get(transfer)?.segments;
-    if (segments) return Array.from(numbers, (seq) => segments.get(seq) ?? new Uint8Array(0));
+    const segments = this.#inMemory.get(transfer);
+    if (segments) return Array.from(numbers, (seq) => segments.get(seq));
     await this.flush();
     return this.#onDisk.get(transfer)?.places.extents(numbers);
   }
@@ -96,12 +94,12 @@ export class WatchStore implements PayloadStore {
 
   #moveToDisk(transfer: Transfer): boolean {
     const { scratch } = this.#options;
-    const segments = this.#inMemory.get(transfer)?.segments;
+    const segments = this.#inMemory.get(transfer);
     if (!scratch || !segments) return false;
     this.#forget(transfer);
     const file = new SegmentFile(scratch, `${++this.#fileCount}.data`);
     this.#onDisk.set(transfer, file);
-    for (const [seq, payload] of segments) this.#putOnDisk(transfer, file, seq, payload);
+    for (const seq of segments.numbers()) this.#putOnDisk(transfer, file, seq, segments.get(seq));
     return true;
   }
 
@@ -119,7 +117,7 @@ export class WatchStore implements PayloadStore {
 
   #forget(transfer: Transfer): SegmentFile | undefined {
     const file = this.#onDisk.get(transfer);
-    this.#memoryBytes -= this.#inMemory.get(transfer)?.bytes ?? 0;
+    this.#memoryBytes -= this.#inMemory.get(transfer)?.cost ?? 0;
     this.#diskBytes -= file?.length ?? 0;
     this.#inMemory.delete(transfer);
     this.#onDisk.delete(transfer);
