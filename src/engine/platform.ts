@@ -10,6 +10,8 @@ export interface Platform {
   newId(): string;
   random(): number;
   createHasher(): Hasher;
+  /** Where hashers work in the background and are far behind, resolves once they can take more. */
+  hashingRoom?(): Promise<void> | undefined;
 }
 
 /** SHA-256. It takes nothing after `digest`. */

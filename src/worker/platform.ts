@@ -1,6 +1,8 @@
 import { toHex } from '../core/bytes.ts';
 import type { Platform } from '../engine/platform.ts';
-import { loadSha256 } from './sha256/hasher.ts';
+import { HashThread } from './sha256/hash-thread.ts';
+
+const hashThread = new HashThread(new Worker(new URL('./sha256/thread.ts', import.meta.url), { type: 'module' }));
 
 export const browserPlatform: Platform = {
   now: () => Date.now(),
@@ -11,5 +13,6 @@ export const browserPlatform: Platform = {
   // Unlike randomUUID, this is there over plain HTTP too.
   newId: () => toHex(crypto.getRandomValues(new Uint8Array(12))),
   random: () => Math.random(),
-  createHasher: loadSha256(),
+  createHasher: () => hashThread.createHasher(),
+  hashingRoom: () => hashThread.room(),
 };

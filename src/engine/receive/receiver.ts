@@ -150,6 +150,7 @@ export class Receiver {
     const whole = [...this.#unflushed].filter((each) => this.#stores.get(each) === store);
     await store.flush();
     for (const transfer of whole) if (this.#unflushed.delete(transfer)) void this.#judge(transfer, store);
+    await this.#platform.hashingRoom?.();
   }
 
   /** Takes in a transfer from a capture or the history. */

@@ -15,6 +15,7 @@ export class Segmenter {
 
   readonly #payload: Payload;
   readonly #segmentSize: number;
+  readonly #platform: Platform;
   readonly #hasher: Hasher;
   readonly #headers: Headers;
   readonly #isBare: boolean;
@@ -31,6 +32,7 @@ export class Segmenter {
     this.total = countSegments(payload.size, segmentSize);
     this.#payload = payload;
     this.#segmentSize = segmentSize;
+    this.#platform = platform;
     this.#hasher = platform.createHasher();
     this.#isBare = !labels;
     this.#headers = { ...extra, ...(labels && writeLabels({ ...labels, size: payload.size })) };
@@ -39,10 +41,7 @@ export class Segmenter {
   async message({ seq, damage }: Step): Promise<{ body: Bytes; headers: Headers }> {
     if (this.#hashedBelow < seq) await this.#hashBelow(seq);
     const payload = await this.#read(seq);
-    if (seq === this.#hashedBelow) {
-      this.#hasher.update(payload);
-      this.#hashedBelow++;
-    }
+    if (seq === this.#hashedBelow) await this.#hash(payload);
     const body = encodeDamaged({ seq, total: this.total, payload }, damage);
     if (seq < this.total - 1 || this.#isBare) return { body, headers: this.#headers };
     return { body, headers: { ...this.#headers, [HEADER.sha256]: await this.digest() } };
@@ -55,9 +54,13 @@ export class Segmenter {
 
   /** Catches up over segments that a fault plan skipped. */
   async #hashBelow(end: number): Promise<void> {
-    for (; this.#hashedBelow < end; this.#hashedBelow++) {
-      this.#hasher.update(await this.#read(this.#hashedBelow));
-    }
+    while (this.#hashedBelow < end) await this.#hash(await this.#read(this.#hashedBelow));
+  }
+
+  #hash(payload: Bytes): Promise<void> | undefined {
+    this.#hasher.update(payload);
+    this.#hashedBelow++;
+    return this.#platform.hashingRoom?.();
   }
 
   async #read(seq: number): Promise<Bytes> {

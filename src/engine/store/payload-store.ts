@@ -34,6 +34,7 @@ export async function digestOf(pieces: readonly Piece[], platform: Platform): Pr
     hasher.update(bytes);
     if ((sinceTurn += bytes.length) < TURN_BYTES) continue;
     sinceTurn = 0;
+    await platform.hashingRoom?.();
     await new Promise<void>((resolve) => platform.setTimer(0, resolve));
   }
   return hasher.digest();
