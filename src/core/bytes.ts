@@ -26,6 +26,18 @@ export function joinBytes(chunks: readonly Uint8Array[]): Bytes {
   return joined;
 }
 
+/** Makes one view of views that follow each other in a buffer. It copies nothing. */
+export function joinNeighbours(views: Iterable<Bytes>): Bytes[] {
+  const joined: Bytes[] = [];
+  for (const view of views) {
+    const last = joined.at(-1);
+    if (last?.buffer === view.buffer && last.byteOffset + last.length === view.byteOffset) {
+      joined[joined.length - 1] = new Uint8Array(last.buffer, last.byteOffset, last.length + view.length);
+    } else joined.push(view);
+  }
+  return joined;
+}
+
 export function toHex(bytes: Uint8Array): string {
   return Array.from(bytes, (byte) => byte.toString(16).padStart(2, '0')).join('');
 }

@@ -22,7 +22,7 @@ export interface Link {
   /** Resolves on the broker's receipt, which is no proof of delivery. */
   publish(target: Target, message: OutgoingMessage): Promise<void>;
   /** Takes the oldest unsettled deliveries, in order, unless the subscription has `individualAcks`. */
-  ack(deliveries: readonly Delivery[]): void;
+  ack(tags: readonly Tag[]): void;
   /** Needs `individualAcks`. Without `requeue`, the broker dead-letters or drops the message. */
   reject(delivery: Delivery, requeue: boolean): void;
   close(reason?: SegwatchError): void;
@@ -45,9 +45,11 @@ export interface Delivery {
   redelivered: boolean;
   /** Its place in a stream. */
   offset?: number;
-  /** The link's own handle for it, valid on that link only. */
-  tag: string | number;
+  tag: Tag;
 }
+
+/** A link's own handle for a delivery, valid on that link only. */
+export type Tag = string | number;
 
 export interface MessageOptions {
   persistent?: boolean;

@@ -2,7 +2,9 @@ import { toHex } from '../core/bytes.ts';
 import type { Platform } from '../engine/platform.ts';
 import { HashThread } from './sha256/hash-thread.ts';
 
-const hashThread = new HashThread(new Worker(new URL('./sha256/thread.ts', import.meta.url), { type: 'module' }));
+const hashThread = new HashThread(
+  new Worker(new URL('./sha256/thread.ts', import.meta.url), { type: 'module' }),
+);
 
 export const browserPlatform: Platform = {
   now: () => Date.now(),

@@ -4,12 +4,12 @@ import { formatTarget, type Target } from '../core/wire/address.ts';
 import { Replay } from '../engine/capture/replay.ts';
 import type { Dial } from '../engine/link.ts';
 import type { Receiver } from '../engine/receive/receiver.ts';
-import { buffered, randomPayload, type Payload } from '../engine/send/payload.ts';
+import { randomPayload, type Payload } from '../engine/send/payload.ts';
 import type { SendStatus } from '../engine/send/send-request.ts';
 import { Send, type SendContext } from '../engine/send/send.ts';
 import { browserPlatform as platform } from './platform.ts';
 import type { PayloadSpec, SendSpec, SendView } from './protocol.ts';
-import { blobPayload } from './storage/blobs.ts';
+import { FilePayload } from './storage/file-payload.ts';
 
 const LINGER_MS = 600_000;
 const PATIENCE_MS = 120_000;
@@ -94,7 +94,7 @@ export class Sends {
 }
 
 function payloadOf(spec: PayloadSpec): Payload {
-  if (spec.kind === 'blob') return buffered(blobPayload(spec.blob));
+  if (spec.kind === 'blob') return new FilePayload(spec.blob);
   return spec.kind === 'random'
     ? randomPayload(spec.seed, spec.size)
     : { size: spec.size, read: webPages(spec.seed, spec.size) };

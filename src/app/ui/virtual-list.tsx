@@ -23,7 +23,9 @@ export function VirtualList<Item extends { key: string }>(props: VirtualListProp
     estimateSize: () => height,
     // A list that was hidden learns its height only at the next frame, and a background tab has no frames.
     observeElementRect: (instance, report) =>
-      observeElementRect(instance, (rect) => report(rect.height > 0 ? rect : { ...rect, height: innerHeight })),
+      observeElementRect(instance, (rect) =>
+        report(rect.height > 0 ? rect : { ...rect, height: innerHeight }),
+      ),
     overscan: items.length <= WHOLE_UP_TO ? WHOLE_UP_TO : 3,
   });
 

@@ -45,12 +45,16 @@ test('faults that cannot apply are refused', () => {
 });
 
 test('damage changes the message and leaves the payload alone', () => {
+  const damaged = (...args: Parameters<typeof encodeDamaged>) => {
+    const { prefix, body } = encodeDamaged(...args);
+    return Buffer.concat([prefix, body]);
+  };
   const segment = { seq: 1, total: 3, payload: Buffer.from([4, 4, 4]) };
-  expect(encodeDamaged(segment, 'runt').length).toBeLessThan(8);
-  expect(decodeSegment(encodeDamaged(segment, 'changeTotal'))).toMatchObject({ total: 4 });
-  expect([...encodeDamaged(segment, 'corrupt').subarray(8)]).toEqual([4, 5, 4]);
+  expect(damaged(segment, 'runt').length).toBeLessThan(8);
+  expect(decodeSegment(damaged(segment, 'changeTotal'))).toMatchObject({ total: 4 });
+  expect([...damaged(segment, 'corrupt').subarray(8)]).toEqual([4, 5, 4]);
   expect([...segment.payload]).toEqual([4, 4, 4]);
-  expect(encodeDamaged({ ...segment, payload: new Uint8Array(0) }, 'corrupt')).toHaveLength(9);
+  expect(damaged({ ...segment, payload: new Uint8Array(0) }, 'corrupt')).toHaveLength(9);
 });
 
 test('random bytes are the same however they are sliced', () => {

@@ -30,9 +30,10 @@ export function fingerprint(bytes: Uint8Array): number {
   return (high >>> 11) * 2 ** 32 + (low >>> 0);
 }
 
+/** The primes are written out: a bundler makes variables of constants, which this would load at every step. */
 function absorb(lane: number, word: number): number {
-  const sum = (lane + Math.imul(word, PRIME_B)) | 0;
-  return Math.imul((sum << 13) | (sum >>> 19), PRIME_A);
+  const sum = (lane + Math.imul(word, 0x85ebca77)) | 0;
+  return Math.imul((sum << 13) | (sum >>> 19), 0x9e3779b1);
 }
 
 function scramble(value: number): number {

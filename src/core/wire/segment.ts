@@ -13,13 +13,12 @@ export interface Segment {
   payload: Bytes;
 }
 
-export function encodeSegment({ seq, total, payload }: Segment): Bytes {
-  const body = new Uint8Array(HEADER_BYTES + payload.length);
-  const header = new DataView(body.buffer);
-  header.setUint32(0, seq, true);
-  header.setUint32(4, total, true);
-  body.set(payload, HEADER_BYTES);
-  return body;
+export function encodeHeader(seq: number, total: number): Bytes {
+  const header = new Uint8Array(HEADER_BYTES);
+  const view = new DataView(header.buffer);
+  view.setUint32(0, seq, true);
+  view.setUint32(4, total, true);
+  return header;
 }
 
 /** The payload is a view of `body`. For anything that is no segment, the result says why. */

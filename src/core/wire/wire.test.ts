@@ -4,10 +4,10 @@ import { formatSource, formatTarget, parseSource, parseTarget } from './address.
 import { covers, effectOnOthers, sourceFor } from './coverage.ts';
 import { decodeFeedback, encodeFeedback } from './feedback.ts';
 import { readLabels, traceIdOf, writeLabels } from './headers.ts';
-import { countSegments, decodeSegment, encodeSegment } from './segment.ts';
+import { countSegments, decodeSegment, encodeHeader } from './segment.ts';
 
 describe('segments', () => {
-  const body = (seq: number, total: number) => encodeSegment({ seq, total, payload: new Uint8Array(0) });
+  const body = (seq: number, total: number) => encodeHeader(seq, total);
 
   test.each([
     ['under 8 bytes', new Uint8Array(7)],

@@ -5,9 +5,8 @@ import { KIND, logEntries, type LoggedArrival } from '../../core/tracking/arriva
 import type { Transfer } from '../../core/tracking/transfer.ts';
 import type { Target } from '../../core/wire/address.ts';
 import { HEADER, writeLabels } from '../../core/wire/headers.ts';
-import type { OutgoingMessage } from '../link.ts';
 import type { Receiver } from '../receive/receiver.ts';
-import { Publisher } from '../send/publisher.ts';
+import { Publisher, type Publishable } from '../send/publisher.ts';
 import type { SendStatus } from '../send/send-request.ts';
 import type { SendContext } from '../send/send.ts';
 import { Signal } from '../signal.ts';
@@ -117,7 +116,7 @@ export class Replay {
     return false;
   }
 
-  async #message({ transfer, id, seq, kind }: Event): Promise<OutgoingMessage> {
+  async #message({ transfer, id, seq, kind }: Event): Promise<Publishable> {
     const { identity, labels, facts } = transfer;
     const pieces = await this.#receiver.pieces(transfer, [seq]);
     if (!pieces) throw invalid('The payload was let go during the replay. Save a capture, and replay that.');
@@ -130,7 +129,7 @@ export class Replay {
     const sha256 = seq === identity.total - 1 ? labels.sha256 : undefined;
     const correlationId = facts.headers[HEADER.correlationId];
     return {
-      body: encodeDamaged({ seq, total: identity.total, payload: joinBytes(chunks) }, damage),
+      ...encodeDamaged({ seq, total: identity.total, payload: joinBytes(chunks) }, damage),
       headers: {
         ...writeLabels({ ...labels, id, sha256, feedbackKey: undefined }),
         ...(correlationId && { [HEADER.correlationId]: correlationId }),

@@ -1,6 +1,6 @@
 import { SegwatchError, toProblem } from '../../core/errors.ts';
 import { LIMITS } from '../../core/limits.ts';
-import type { Delivery, Link } from '../link.ts';
+import type { Link, Tag } from '../link.ts';
 import type { Platform } from '../platform.ts';
 import type { Intake } from './intake.ts';
 
@@ -17,7 +17,7 @@ export class Acknowledger {
   readonly #link: Link;
   readonly #intake: Intake;
   readonly #platform: Platform;
-  #batch: Delivery[] = [];
+  #batch: Tag[] = [];
   #cancelTimer: (() => void) | undefined;
   #settling: Promise<void> | undefined;
   #isDueAgain = false;
@@ -28,8 +28,8 @@ export class Acknowledger {
     this.#platform = platform;
   }
 
-  add(delivery: Delivery, isUrgent: boolean): void {
-    this.#batch.push(delivery);
+  add(tag: Tag, isUrgent: boolean): void {
+    this.#batch.push(tag);
     if (this.#batch.length >= BATCH_SIZE) void this.#settle();
     // Even an urgent one waits for what has already reached us, or a flood of small transfers would flush each.
     else this.#cancelTimer ??= this.#platform.setTimer(isUrgent ? 0 : BATCH_MS, () => void this.#settle());

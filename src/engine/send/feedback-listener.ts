@@ -28,7 +28,7 @@ export class FeedbackListener {
           { kind: 'tap', exchange: FEEDBACK_EXCHANGE, key },
           {
             onDelivery(delivery) {
-              link.ack([delivery]);
+              link.ack([delivery.tag]);
               const feedback = decodeFeedback(delivery.body);
               if (feedback) handlers.heard(feedback);
             },

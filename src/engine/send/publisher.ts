@@ -1,3 +1,4 @@
+import type { Bytes } from '../../core/bytes.ts';
 import { SegwatchError, toProblem, type Problem } from '../../core/errors.ts';
 import { LIMITS } from '../../core/limits.ts';
 import { formatDuration } from '../../core/text/format.ts';
@@ -6,6 +7,7 @@ import type { Dial, Link, OutgoingMessage } from '../link.ts';
 import type { Platform } from '../platform.ts';
 import { isPassing, Reconnector } from '../reconnector.ts';
 import { brokerAlarm } from '../refusals.ts';
+import { Staging, type Staged } from '../staging.ts';
 
 export interface PublisherOptions {
   /** Whether messages with no receipt go again on a new link. Without it, a lost link is the end. */
@@ -16,9 +18,13 @@ export interface PublisherOptions {
   onChange(): void;
 }
 
+/** A segment's header comes apart from its payload, so that the two are copied only once. */
+export type Publishable = OutgoingMessage & { prefix?: Bytes };
+
 interface Pending {
   target: Target;
   message: OutgoingMessage;
+  staged: Staged;
   onAccepted?(): void;
 }
 
@@ -39,6 +45,7 @@ export class Publisher {
   readonly #reconnector: Reconnector;
   /** Each with the time when it was last handed to a link. */
   readonly #pending = new Map<Pending, number | undefined>();
+  readonly #staging = new Staging();
   #pendingBytes = 0;
   #link: Link | undefined;
   #progressAt: number;
@@ -70,12 +77,13 @@ export class Publisher {
     return this.#pending.size === 0;
   }
 
-  publish(target: Target, message: OutgoingMessage, onAccepted?: () => void): void {
+  publish(target: Target, { prefix, ...message }: Publishable, onAccepted?: () => void): void {
     if (this.failure) return;
     if (this.isIdle) this.#progressAt = this.#platform.now();
-    const pending = { target, message, onAccepted };
+    const staged = prefix ? this.#staging.add(prefix, message.body) : { bytes: message.body };
+    const pending = { target, message: { ...message, body: staged.bytes }, staged, onAccepted };
     this.#pending.set(pending, undefined);
-    this.#pendingBytes += message.body.length;
+    this.#pendingBytes += staged.bytes.length;
     if (this.#link) this.#handOver(this.#link, pending);
   }
 
@@ -101,7 +109,8 @@ export class Publisher {
     link.publish(pending.target, pending.message).then(
       () => {
         if (!this.#pending.delete(pending)) return;
-        this.#pendingBytes -= pending.message.body.length;
+        this.#pendingBytes -= pending.staged.bytes.length;
+        this.#staging.release(pending.staged);
         this.#progressAt = this.#platform.now();
         this.#hadReceipt = true;
         this.#fruitlessLinks = 0;

@@ -13,8 +13,10 @@ test.each(vectors.cases)('equals the Zensearch sender: $name', async (vector) =>
     : Uint8Array.from({ length: rampLength }, (_, index) => index % 251);
   const segmenter = new Segmenter(buffered(bytesPayload(payload)), vector.segmentSize, nodePlatform);
   const bodies: Buffer[] = [];
-  for (let seq = 0; seq < segmenter.total; seq++)
-    bodies.push(Buffer.from((await segmenter.message({ seq })).body));
+  for (let seq = 0; seq < segmenter.total; seq++) {
+    const { prefix, body } = await segmenter.message({ seq });
+    bodies.push(Buffer.concat([prefix, body]));
+  }
 
   expect({
     total: bodies.length,

@@ -38,13 +38,13 @@ export class Segmenter {
     this.#headers = { ...extra, ...(labels && writeLabels({ ...labels, size: payload.size })) };
   }
 
-  async message({ seq, damage }: Step): Promise<{ body: Bytes; headers: Headers }> {
+  async message({ seq, damage }: Step): Promise<{ prefix: Bytes; body: Bytes; headers: Headers }> {
     if (this.#hashedBelow < seq) await this.#hashBelow(seq);
     const payload = await this.#read(seq);
     if (seq === this.#hashedBelow) await this.#hash(payload);
-    const body = encodeDamaged({ seq, total: this.total, payload }, damage);
-    if (seq < this.total - 1 || this.#isBare) return { body, headers: this.#headers };
-    return { body, headers: { ...this.#headers, [HEADER.sha256]: await this.digest() } };
+    const parts = encodeDamaged({ seq, total: this.total, payload }, damage);
+    if (seq < this.total - 1 || this.#isBare) return { ...parts, headers: this.#headers };
+    return { ...parts, headers: { ...this.#headers, [HEADER.sha256]: await this.digest() } };
   }
 
   async digest(): Promise<string> {

@@ -148,11 +148,11 @@ export class Send {
 
   async #publish(step: DueStep): Promise<void> {
     const { target, persistent, expiryMs, priority } = this.#options;
-    const { body, headers } = await this.#segmenter.message(step);
+    const message = await this.#segmenter.message(step);
     if (this.#isOver) return;
     if (step.isResend) this.#resent++;
     const count = step.isResend ? undefined : (): void => void this.#accepted++;
-    this.#publisher.publish(target, { body, headers, persistent, expiryMs, priority }, count);
+    this.#publisher.publish(target, { ...message, persistent, expiryMs, priority }, count);
     if (this.#twin && !step.isResend) {
       const twin = await this.#twin.message({ seq: step.seq });
       this.#publisher.publish(target, { ...twin, persistent, expiryMs, priority });

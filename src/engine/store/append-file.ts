@@ -1,4 +1,5 @@
-import type { Bytes } from '../../core/bytes.ts';
+import { joinNeighbours, type Bytes } from '../../core/bytes.ts';
+import type { Staged, Staging } from '../staging.ts';
 import type { Folder } from './folder.ts';
 import { SegmentPlaces } from './segment-places.ts';
 
@@ -9,9 +10,12 @@ export class AppendFile {
   /** Counts what is still only in memory too. */
   length: number;
   #written: number;
-  #pending: Bytes[] = [];
+  #pending: Staged[] = [];
+  readonly #staging: Staging | undefined;
 
-  constructor(folder: Folder, name: string, length = 0) {
+  /** Without `staging`, it keeps the very bytes that it is given until they are written. */
+  constructor(folder: Folder, name: string, length = 0, staging?: Staging) {
+    this.#staging = staging;
     this.folder = folder;
     this.name = name;
     this.length = length;
@@ -20,19 +24,25 @@ export class AppendFile {
 
   /** Returns the offset that the bytes will have. */
   append(bytes: Bytes): number {
-    if (bytes.length > 0) this.#pending.push(bytes);
+    if (bytes.length > 0) this.#pending.push(this.#staging?.add(bytes) ?? { bytes });
     this.length += bytes.length;
     return this.length - bytes.length;
   }
 
   /** One call at a time. After a failure the same bytes wait for the next call. */
   async write(sync: boolean): Promise<void> {
-    const chunks = [...this.#pending];
+    const chunks = this.#pending;
     const { length } = this;
     if (chunks.length === 0) return;
-    await this.folder.write(this.name, this.#written, chunks);
-    if (sync) await this.folder.sync(this.name);
-    this.#pending = this.#pending.slice(chunks.length);
+    this.#pending = [];
+    try {
+      await this.folder.write(this.name, this.#written, joinNeighbours(chunks.map(({ bytes }) => bytes)));
+      if (sync) await this.folder.sync(this.name);
+    } catch (error) {
+      this.#pending = [...chunks, ...this.#pending];
+      throw error;
+    }
+    for (const each of chunks) this.#staging?.release(each);
     this.#written = length;
   }
 }

@@ -7,7 +7,10 @@ export interface Folder {
   size(name: string): Promise<number>;
   /** Returns fewer bytes at the end of the file. */
   read(name: string, offset: number, length: number): Promise<Bytes>;
-  /** Writes everything or rejects. The explicit offset makes it safe to repeat after a failure. */
+  /**
+   * Writes everything or rejects. The explicit offset makes it safe to repeat after a failure. The chunks
+   * are valid only until it settles.
+   */
   write(name: string, offset: number, chunks: readonly Bytes[]): Promise<void>;
   /** Resolves once what was written would survive a crash. */
   sync(name: string): Promise<void>;

@@ -5,6 +5,7 @@ import type { PlainMessage } from '../../core/tracking/plain-message.ts';
 import { fromRecord } from '../../core/tracking/record.ts';
 import type { Transfer } from '../../core/tracking/transfer.ts';
 import type { Platform } from '../platform.ts';
+import { Staging } from '../staging.ts';
 import { FinishedIds } from './finished-ids.ts';
 import type { Folder, Piece } from './folder.ts';
 import { readIndex } from './part-index.ts';
@@ -27,6 +28,7 @@ export class PartStore implements PayloadStore {
   readonly #transfers = new Map<Transfer, Part>();
   readonly #messages = new Map<PlainMessage, Part>();
   readonly #unwritten = new Map<Part, Transfer | undefined>();
+  readonly #staging = new Staging();
   readonly #tasks = new TaskQueue();
 
   constructor(folder: Folder, platform: Platform) {
@@ -63,7 +65,7 @@ export class PartStore implements PayloadStore {
   put(transfer: Transfer, arrival: Arrival, kind: ArrivalKind, payload: Bytes): void {
     let part = this.#transfers.get(transfer);
     if (!part) {
-      part = new Part(this.#folder, this.#platform.newId());
+      part = new Part(this.#folder, this.#staging, this.#platform.newId());
       part.beginTransfer(transfer);
       this.#transfers.set(transfer, part);
     }
@@ -77,7 +79,7 @@ export class PartStore implements PayloadStore {
   }
 
   putMessage(message: PlainMessage, body: Bytes): void {
-    const part = new Part(this.#folder, this.#platform.newId());
+    const part = new Part(this.#folder, this.#staging, this.#platform.newId());
     part.putMessage(message, body);
     this.#messages.set(message, part);
     this.#unwritten.set(part, undefined);
@@ -154,12 +156,12 @@ export class PartStore implements PayloadStore {
     if (found.kind === 'unreadable') return false;
     if (found.kind === 'transfer' && found.record.log.seq.length > 0) {
       if (found.indexBytes < bytes.length) await folder.truncate(indexName, found.indexBytes);
-      this.#transfers.set(fromRecord(found.record, 'consumed'), new Part(folder, name, found));
+      this.#transfers.set(fromRecord(found.record, 'consumed'), new Part(folder, this.#staging, name, found));
     } else if (found.kind === 'message') {
-      const part = new Part(folder, name);
+      const part = new Part(folder, this.#staging, name);
       part.data.places.locate(0, 0, found.message.size);
       this.#messages.set(found.message, part);
-    } else await new Part(folder, name).remove();
+    } else await new Part(folder, this.#staging, name).remove();
     return true;
   }
 }

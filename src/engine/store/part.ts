@@ -3,6 +3,7 @@ import { LIMITS } from '../../core/limits.ts';
 import { isNew, KIND, logEntries, type Arrival, type ArrivalKind } from '../../core/tracking/arrival.ts';
 import type { PlainMessage } from '../../core/tracking/plain-message.ts';
 import type { Transfer } from '../../core/tracking/transfer.ts';
+import type { Staging } from '../staging.ts';
 import { AppendFile, SegmentFile } from './append-file.ts';
 import type { Folder } from './folder.ts';
 import { arrivalLine, factsLine, firstLine, type PartIndex } from './part-index.ts';
@@ -18,9 +19,14 @@ export class Part {
   #lines = '';
   #lastFacts = '';
 
-  constructor(folder: Folder, name: string, found?: Extract<PartIndex, { kind: 'transfer' }>) {
+  constructor(
+    folder: Folder,
+    staging: Staging,
+    name: string,
+    found?: Extract<PartIndex, { kind: 'transfer' }>,
+  ) {
     this.name = name;
-    this.data = new SegmentFile(folder, name + DATA_SUFFIX, found?.dataBytes);
+    this.data = new SegmentFile(folder, name + DATA_SUFFIX, found?.dataBytes, staging);
     this.#index = new AppendFile(folder, name + INDEX_SUFFIX, found?.indexBytes);
     let offset = 0;
     for (const { seq, size, kind } of found ? logEntries(found.record.log) : []) {

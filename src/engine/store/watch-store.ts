@@ -1,4 +1,4 @@
-import type { Bytes } from '../../core/bytes.ts';
+import { joinNeighbours, type Bytes } from '../../core/bytes.ts';
 import type { Settings } from '../../core/limits.ts';
 import { isNew, type Arrival, type ArrivalKind } from '../../core/tracking/arrival.ts';
 import type { Transfer } from '../../core/tracking/transfer.ts';
@@ -76,7 +76,7 @@ export class WatchStore implements PayloadStore {
 
   async pieces(transfer: Transfer, numbers: Iterable<number>): Promise<Piece[] | undefined> {
     const segments = this.#inMemory.get(transfer);
-    if (segments) return Array.from(numbers, (seq) => segments.get(seq));
+    if (segments) return joinNeighbours(Array.from(numbers, (seq) => segments.get(seq)));
     await this.flush();
     return this.#onDisk.get(transfer)?.places.extents(numbers);
   }

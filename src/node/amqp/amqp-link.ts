@@ -10,6 +10,7 @@ import {
   type Link,
   type OutgoingMessage,
   type SubscribeOptions,
+  type Tag,
 } from '../../engine/link.ts';
 import { publishRefused, subscriptionRefused } from '../../engine/refusals.ts';
 import { nodePlatform } from '../platform.ts';
@@ -115,15 +116,16 @@ export class AmqpLink implements Link {
     return this.#publish({ kind: 'queue', queue }, content, options);
   }
 
-  ack(deliveries: readonly Delivery[]): void {
+  ack(tags: readonly Tag[]): void {
     const individually = this.#options?.individualAcks ?? false;
     this.#settle(() => {
-      for (const each of individually ? deliveries : deliveries.slice(-1)) {
-        this.#channel.ack((each as AmqpDelivery).message, !individually);
+      for (const deliveryTag of individually ? tags : tags.slice(-1)) {
+        // amqplib reads nothing else of it, and whole messages would keep their bodies in memory.
+        this.#channel.ack({ fields: { deliveryTag } } as Message, !individually);
       }
       // Any round trip will do. What comes before its answer was sent before the broker saw the acks,
       // and if that fills the prefetch window, the broker was waiting for us.
-      const settledNow = deliveries.length;
+      const settledNow = tags.length;
       this.#unsettled -= settledNow;
       this.#channel.prefetch(LIMITS.prefetch).then(
         () => this.#unsettled + settledNow >= LIMITS.prefetch && this.#options?.onBacklog?.(),

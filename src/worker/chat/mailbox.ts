@@ -61,7 +61,7 @@ export class Mailbox {
     const subscription = this.#declaresNext ? plainQueue(queue) : subscriptionOf({ kind: 'consume', queue });
     const onDelivery = (delivery: Delivery): void => {
       this.#keep(delivery).then(
-        () => link.ack([delivery]),
+        () => link.ack([delivery.tag]),
         (error: SegwatchError) => link.close(error),
       );
     };

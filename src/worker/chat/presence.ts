@@ -48,7 +48,7 @@ export class Presence {
           { kind: 'tap', exchange: 'amq.topic', key: PRESENCE_KEY },
           {
             onDelivery: (delivery) => {
-              link.ack([delivery]);
+              link.ack([delivery.tag]);
               this.#hear(readJson(noticeSchema, decodeText(delivery.body)));
             },
           },

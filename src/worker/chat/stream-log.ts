@@ -62,7 +62,7 @@ export class StreamLog {
         return link.close(new SegwatchError('cancelled', 'Going back for the history.'));
       }
       this.#nextOffset = offset + 1;
-      link.ack([delivery]);
+      link.ack([delivery.tag]);
       this.#take(delivery);
     };
     const subscription = { destination, headers: { ...headers, 'x-stream-offset': start } };

@@ -2,12 +2,11 @@ import { encodeText } from '../../core/bytes.ts';
 import { FILES_STREAM } from '../../core/chat/names.ts';
 import { DEFAULT_SEGMENT_SIZE } from '../../core/wire/segment.ts';
 import { isPassing, Reconnector } from '../../engine/reconnector.ts';
-import { buffered } from '../../engine/send/payload.ts';
 import type { SendStatus } from '../../engine/send/send-request.ts';
 import { Send } from '../../engine/send/send.ts';
 import { browserPlatform as platform } from '../platform.ts';
 import type { StompDial } from '../stomp/dial.ts';
-import { blobPayload } from '../storage/blobs.ts';
+import { FilePayload } from '../storage/file-payload.ts';
 import type { Courier } from './courier.ts';
 import { chatStream } from './queues.ts';
 
@@ -59,5 +58,5 @@ export function upload(id: string, file: File, isSlow: boolean, dial: StompDial)
     target: { kind: 'queue', queue: FILES_STREAM } as const,
     pace: isSlow ? (file.size / segmentSize + 1) / SLOW_SECONDS : undefined,
   };
-  return new Send(buffered(blobPayload(file)), options, { dial, platform, onChange: () => {} }).ended;
+  return new Send(new FilePayload(file), options, { dial, platform, onChange: () => {} }).ended;
 }

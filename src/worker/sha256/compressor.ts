@@ -71,7 +71,10 @@ function round(index: number): Code {
   const choice = xor(at('g'), and(at('e'), xor(at('f'), at('g'))));
   const majority = xor(at('b'), and(xor(at('a'), at('b')), xor(at('b'), at('c'))));
   return [
-    set(LOCAL.sum, add(at('h'), word.load(ADDRESS.schedule + index * 4), choice, bigSigma(at('e'), 6, 11, 25))),
+    set(
+      LOCAL.sum,
+      add(at('h'), word.load(ADDRESS.schedule + index * 4), choice, bigSigma(at('e'), 6, 11, 25)),
+    ),
     set(local('d'), add(at('d'), get(LOCAL.sum))),
     set(local('h'), add(get(LOCAL.sum), majority, bigSigma(at('a'), 2, 13, 22))),
   ];

@@ -69,7 +69,7 @@ export class HashThread {
   }
 
   #update(id: number, bytes: Bytes): void {
-    for (let at = 0; at < bytes.length; ) {
+    for (let at = 0; at < bytes.length;) {
       const slice = bytes.subarray(at, at + BATCH_BYTES - this.#filled);
       new Uint8Array(this.#batch.buffer).set(slice, this.#filled);
       this.#batch.runs.push(id, slice.length);
@@ -103,11 +103,17 @@ export class HashThread {
 
   #failAll(): void {
     const error = new Error('The thread that computes digests has failed. Try again.');
-    for (const asker of [...this.#unanswered.splice(0).flat(), ...this.#askers.splice(0)]) asker.reject(error);
+    for (const asker of [...this.#unanswered.splice(0).flat(), ...this.#askers.splice(0)])
+      asker.reject(error);
     for (const wake of this.#waitingForRoom.splice(0)) wake();
   }
 
   #newBatch(): Batch {
-    return { buffer: this.#spare.pop() ?? new ArrayBuffer(BATCH_BYTES), runs: [], finished: [], abandoned: [] };
+    return {
+      buffer: this.#spare.pop() ?? new ArrayBuffer(BATCH_BYTES),
+      runs: [],
+      finished: [],
+      abandoned: [],
+    };
   }
 }

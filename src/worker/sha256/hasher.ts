@@ -35,7 +35,7 @@ export class WasmHasher implements Hasher {
     let filled = this.#length % BLOCK_BYTES;
     input.set(this.#tail);
     this.#length += bytes.length;
-    for (let at = 0; at < bytes.length; ) {
+    for (let at = 0; at < bytes.length;) {
       const slice = bytes.subarray(at, at + input.length - filled);
       input.set(slice, filled);
       at += slice.length;
@@ -48,7 +48,9 @@ export class WasmHasher implements Hasher {
   }
 
   digest(): Promise<string> {
-    const padding = new Uint8Array(BLOCK_BYTES - ((this.#length + LENGTH_BYTES) % BLOCK_BYTES) + LENGTH_BYTES);
+    const padding = new Uint8Array(
+      BLOCK_BYTES - ((this.#length + LENGTH_BYTES) % BLOCK_BYTES) + LENGTH_BYTES,
+    );
     padding[0] = 0x80;
     new DataView(padding.buffer).setBigUint64(padding.length - LENGTH_BYTES, BigInt(this.#length) * 8n);
     this.update(padding);

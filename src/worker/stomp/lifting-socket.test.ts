@@ -1,6 +1,6 @@
 import { Client, type IStompSocket } from '@stomp/stompjs';
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { afterEach, expect, test, vi } from 'vitest';
 import { LiftingSocket } from './lifting-socket.ts';
 
 /** A WebSocket's surface, to feed bytes to a parser. Nothing here plays a broker. */
@@ -9,7 +9,10 @@ class FedSocket extends EventTarget {
   readyState = 1;
   binaryType: BinaryType = 'arraybuffer';
   onmessage: ((event: Event) => void) | undefined;
-  send() {}
+  sent: Buffer[] = [];
+  send(data: string | Uint8Array) {
+    this.sent.push(Buffer.from(data));
+  }
   close() {}
   feed(chunk: Uint8Array) {
     const event = Object.assign(new Event('message'), { data: Uint8Array.from(chunk).buffer });
@@ -49,6 +52,8 @@ async function parse(chunks: Uint8Array[], isLifted: boolean) {
   return events;
 }
 
+afterEach(() => void vi.restoreAllMocks());
+
 const word = fc.string({ unit: fc.constantFrom(...'ab-é東 cn', '\\c', '\\n'), maxLength: 6 });
 const byte = fc.oneof(fc.constantFrom(0, 10, 13, 58), fc.nat(255));
 const frame = fc
@@ -77,6 +82,9 @@ const frame = fc
   });
 
 test('lifted bodies agree with the stock parser, however frames are split or joined', async () => {
+  // Time runs fast, so that no heartbeat is left out as too soon after another.
+  let now = 0;
+  vi.spyOn(performance, 'now').mockImplementation(() => (now += 1_000));
   const property = fc.asyncProperty(
     fc.array(frame, { minLength: 1, maxLength: 6 }),
     fc.array(fc.nat(), { maxLength: 30 }),
@@ -95,4 +103,37 @@ test('lifted bodies agree with the stock parser, however frames are split or joi
 test('a backslash in a header survives, which it does not in the stock parser', async () => {
   const chunk = Buffer.from('MESSAGE\npath:C\\c\\\\new\n\n\0');
   expect(await parse([chunk], true)).toMatchObject([['MESSAGE', { path: 'C:\\new' }, []]]);
+});
+
+test('the line feeds that end a rush of frames do not each go through stompjs', async () => {
+  vi.spyOn(performance, 'now').mockReturnValue(0);
+  const events = await parse([Buffer.from('\n' + 'MESSAGE\n\n\0\n'.repeat(3))], true);
+  expect(events.map((event) => (Array.isArray(event) ? event[0] : event))).toEqual([
+    'beat',
+    'MESSAGE',
+    'MESSAGE',
+    'MESSAGE',
+  ]);
+});
+
+test('a body that goes around stompjs makes the frame that stompjs would', async () => {
+  const fed = new FedSocket();
+  const socket = new LiftingSocket(fed as never);
+  const client = new Client({ webSocketFactory: () => socket, reconnectDelay: 0, heartbeatOutgoing: 0 });
+  client.activate();
+  await expect.poll(() => socket.onmessage).toBeDefined();
+  fed.feed(Buffer.from('CONNECTED\nversion:1.2\n\n\0'));
+  const property = fc.property(
+    fc.string({ unit: 'grapheme' }),
+    fc.uint8Array({ size: 'large' }),
+    (note, bytes) => {
+      const body = Uint8Array.from(bytes);
+      client.publish({ destination: '/q', headers: { note }, binaryBody: body });
+      const headers = { note, 'content-length': `${body.length}` };
+      socket.sendWithBody(body, () => client.publish({ destination: '/q', headers }));
+      expect(fed.sent.at(-1)).toEqual(fed.sent.at(-2));
+    },
+  );
+  fc.assert(property, { seed: 13, numRuns: 300 });
+  expect(fed.sent.filter((each) => `${each}`.startsWith('SEND'))).toHaveLength(600);
 });

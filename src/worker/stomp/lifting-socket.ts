@@ -2,6 +2,7 @@ import type { IStompSocket } from '@stomp/stompjs';
 import { encodeText, type Bytes } from '../../core/bytes.ts';
 import type { Headers } from '../../core/wire/headers.ts';
 import { BodyLifter } from './body-lifter.ts';
+import { withBody } from './frame-with-body.ts';
 import { readHeaders } from './message-headers.ts';
 
 type Socket = Pick<WebSocket, 'url' | 'readyState' | 'binaryType' | 'send' | 'close' | 'addEventListener'>;
@@ -21,14 +22,16 @@ export class LiftingSocket implements IStompSocket {
   /** The broker sends text frames, which cannot carry segments. */
   isTextMode = false;
   readonly #socket: Socket;
-  #signalledAt = 0;
+  #outgoingBody: Bytes | undefined;
+  #signalledAt = -Infinity;
 
   constructor(socket: Socket) {
     this.#socket = socket;
     socket.binaryType = 'arraybuffer';
     const lifter = new BodyLifter({
       frame: (head, body) => this.#route(head, body),
-      heartbeat: () => void this.onmessage?.({ data: '\n' }),
+      // RabbitMQ ends every frame with a line feed, so there are as many of these as messages.
+      heartbeat: () => this.#signalLife('\n'),
     });
     socket.addEventListener('message', ({ data }: MessageEvent<ArrayBuffer | string>) => {
       this.isTextMode ||= typeof data === 'string' && data.startsWith('CONNECTED');
@@ -49,7 +52,20 @@ export class LiftingSocket implements IStompSocket {
 
   send(data: string | ArrayBuffer): void {
     // A closing socket would only write an error to the console.
-    if (this.#socket.readyState === 1) this.#socket.send(data);
+    if (this.#socket.readyState !== 1) return;
+    this.#socket.send(
+      this.#outgoingBody && typeof data === 'string' ? withBody(data, this.#outgoingBody) : data,
+    );
+  }
+
+  /** Puts a body into the empty frame that `transmit` has stompjs send, which would copy it to a new buffer. */
+  sendWithBody(body: Bytes, transmit: () => void): void {
+    this.#outgoingBody = body;
+    try {
+      transmit();
+    } finally {
+      this.#outgoingBody = undefined;
+    }
   }
 
   close(): void {
@@ -62,10 +78,14 @@ export class LiftingSocket implements IStompSocket {
       // Of repeated headers the first counts, so this one hides the real length.
       return void this.onmessage?.({ data: `${head.replace('\n', '\ncontent-length:0\n')}\0` });
     }
-    if (Date.now() - this.#signalledAt > SIGN_OF_LIFE_MS) {
-      this.#signalledAt = Date.now();
-      this.onmessage?.({ data: '' });
-    }
+    this.#signalLife('');
     this.onMessageFrame?.(readHeaders(head), body);
+  }
+
+  #signalLife(data: string): void {
+    const now = performance.now();
+    if (now - this.#signalledAt < SIGN_OF_LIFE_MS) return;
+    this.#signalledAt = now;
+    this.onmessage?.({ data });
   }
 }

@@ -5,7 +5,7 @@ import { LIMITS } from '../../core/limits.ts';
 import type { Source, Target } from '../../core/wire/address.ts';
 import type { Broker } from '../../core/wire/broker-address.ts';
 import type { Headers } from '../../core/wire/headers.ts';
-import type { Delivery, Link, OutgoingMessage, SubscribeOptions } from '../../engine/link.ts';
+import type { Delivery, Link, OutgoingMessage, SubscribeOptions, Tag } from '../../engine/link.ts';
 import { publishRefused, subscriptionRefused } from '../../engine/refusals.ts';
 import { connectionLost, loginRefused, textFrames, unreachable } from './connect-errors.ts';
 import { destinationOf, readDestination, subscriptionOf, type Subscription } from './destinations.ts';
@@ -138,28 +138,32 @@ export class StompLink implements Link {
     if (persistent) headers.persistent = 'true';
     if (expiryMs !== undefined) headers.expiration = `${expiryMs}`;
     if (priority !== undefined) headers.priority = `${priority}`;
+    headers['content-length'] = `${body.length}`;
     return this.#withReceipt(
       (reason) => publishRefused(target, this.#broker.login, reason),
-      (receipt) => this.#client.publish({ destination, headers: { ...headers, receipt }, binaryBody: body }),
+      (receipt) =>
+        this.#socket.sendWithBody(body, () =>
+          this.#client.publish({ destination, headers: { ...headers, receipt } }),
+        ),
     );
   }
 
-  ack(deliveries: readonly Delivery[]): void {
-    const last = deliveries.at(-1);
+  ack(tags: readonly Tag[]): void {
+    const last = tags.at(-1);
     const options = this.#subscription?.options;
-    if (this.#closedBy || !last || !options) return;
+    if (this.#closedBy || last === undefined || !options) return;
     if (options.individualAcks) {
-      for (const { tag } of deliveries.slice(0, -1)) this.#client.ack(`${tag}`, SUBSCRIPTION_ID);
+      for (const tag of tags.slice(0, -1)) this.#client.ack(`${tag}`, SUBSCRIPTION_ID);
     }
     const settledBefore = this.#settled;
-    this.#settled += deliveries.length;
+    this.#settled += tags.length;
     // All that comes before this receipt was sent before the broker saw the ACK. If that fills the
     // prefetch window, the broker was waiting for us.
     const checkBacklog = (): void => {
       if (this.#delivered - settledBefore >= LIMITS.prefetch) options.onBacklog?.();
     };
     const receipt = this.#expect({ resolve: checkBacklog, reject: () => {} });
-    this.#client.ack(`${last.tag}`, SUBSCRIPTION_ID, { receipt });
+    this.#client.ack(`${last}`, SUBSCRIPTION_ID, { receipt });
   }
 
   reject({ tag }: Delivery, requeue: boolean): void {

@@ -1,5 +1,4 @@
 import { MIB, type Bytes } from '../../core/bytes.ts';
-import type { Payload } from '../../engine/send/payload.ts';
 import { invalid } from '../../core/errors.ts';
 import { readPieces, sizeOf, type Extent, type Piece } from '../../engine/store/folder.ts';
 import { OpfsFolder } from './opfs-folder.ts';
@@ -15,24 +14,26 @@ class ChosenFile {
     this.blob = blob;
   }
 
-  async read(_name: string, offset: number, length: number): Promise<Bytes> {
-    try {
-      return new Uint8Array(await this.blob.slice(offset, offset + length).arrayBuffer());
-    } catch {
-      throw invalid(
-        'The file cannot be read: it was changed or moved after it was chosen, or is a folder. Choose it again.',
-      );
-    }
+  read(_name: string, offset: number, length: number): Promise<Bytes> {
+    return readChosen(
+      async () => new Uint8Array(await this.blob.slice(offset, offset + length).arrayBuffer()),
+    );
+  }
+}
+
+/** Explains a failure to read a file that the user chose. */
+export async function readChosen(read: () => Promise<Bytes>): Promise<Bytes> {
+  try {
+    return await read();
+  } catch {
+    throw invalid(
+      'The file cannot be read: it was changed or moved after it was chosen, or is a folder. Choose it again.',
+    );
   }
 }
 
 export function blobExtent(blob: Blob): Extent {
   return { folder: new ChosenFile(blob), name: '', offset: 0, length: blob.size };
-}
-
-export function blobPayload(blob: Blob): Payload {
-  const file = new ChosenFile(blob);
-  return { size: blob.size, read: (offset, length) => file.read('', offset, length) };
 }
 
 /** Large stretches of files are referred to, not read, so a payload of any size costs no memory. */

@@ -39,7 +39,13 @@ export const ChartAxes = memo(function ChartAxes(props: AxesProps): ReactNode {
 });
 
 // Plain text at ticks of our choosing: recharts would measure every label in the document.
-const AXIS = { type: 'number', allowDataOverflow: true, interval: 0, tickLine: false, axisLine: false } as const;
+const AXIS = {
+  type: 'number',
+  allowDataOverflow: true,
+  interval: 0,
+  tickLine: false,
+  axisLine: false,
+} as const;
 
 interface Tick {
   x: number | string;

@@ -24,7 +24,16 @@ const ARRIVALS_PER_MS = 500;
 const SLOWEST_MS = 1_000;
 
 const BLANK: Charted = {
-  detail: { key: '', log: emptyLog(), count: 0, missing: [], outages: [], findings: [], headers: {}, isUntimed: false },
+  detail: {
+    key: '',
+    log: emptyLog(),
+    count: 0,
+    missing: [],
+    outages: [],
+    findings: [],
+    headers: {},
+    isUntimed: false,
+  },
   total: 1,
   isReceiving: true,
 };
@@ -47,7 +56,10 @@ export function useDrawn(charted: Charted | undefined, { width, height }: Size):
     startTransition(() => setDrawn({ charted: next, width, height }));
   });
   const isGrowing = charted?.isReceiving && charted.detail.key === drawn.charted.detail.key;
-  const waitMs = Math.min(SETTLE_MS + (isGrowing ? drawn.charted.detail.count / ARRIVALS_PER_MS : 0), SLOWEST_MS);
+  const waitMs = Math.min(
+    SETTLE_MS + (isGrowing ? drawn.charted.detail.count / ARRIVALS_PER_MS : 0),
+    SLOWEST_MS,
+  );
   useEffect(() => {
     if (!isDue) return undefined;
     const timer = setTimeout(() => redraw(), waitMs);

@@ -81,7 +81,12 @@ export class MapPainter {
       const style = wanted[cell] ?? LOOK.notDue;
       if (this.#painted[cell] === style) continue;
       while (end % columns > 0 && wanted[end] === style) end++;
-      const run = [(cell % columns) * side, Math.floor(cell / columns) * side, (end - cell) * side, side] as const;
+      const run = [
+        (cell % columns) * side,
+        Math.floor(cell / columns) * side,
+        (end - cell) * side,
+        side,
+      ] as const;
       context.clearRect(...run);
       context.fillStyle = this.#tiles.get(style) ?? this.#addTile(style, context);
       context.fillRect(...run);

@@ -65,12 +65,20 @@ export function TransferDetail({ isHidden }: { isHidden: boolean }): ReactNode {
             </Boundary>
           </Tabs.Panel>
           <Tabs.Panel value="payload">
-            <Boundary key={key}>{isShown && <PayloadTab row={row} segment={segment} onSegment={setSegment} />}</Boundary>
+            <Boundary key={key}>
+              {isShown && <PayloadTab row={row} segment={segment} onSegment={setSegment} />}
+            </Boundary>
           </Tabs.Panel>
           <Tabs.Panel value="headers">{isShown && <HeaderTable rows={headerRows(row, detail)} />}</Tabs.Panel>
         </Tabs.Root>
         {isShown && (
-          <FindingsPanel key={key} row={row} findings={detail.findings} chosen={finding} onChoose={setFinding} />
+          <FindingsPanel
+            key={key}
+            row={row}
+            findings={detail.findings}
+            chosen={finding}
+            onChoose={setFinding}
+          />
         )}
       </section>
     </>

@@ -13,7 +13,13 @@ export function ThroughputChart({ samples }: { samples: number[] }): ReactNode {
     <div className="sparkline" role="img" aria-label={about} title={about}>
       <svg viewBox={`0 -0.05 ${heights.length - 1} 1.1`} preserveAspectRatio="none">
         <path d={`${line}V1H0z`} fill="var(--fill-blue)" opacity={0.15} />
-        <path d={line} fill="none" stroke="var(--fill-blue)" strokeWidth={1.5} vectorEffect="non-scaling-stroke" />
+        <path
+          d={line}
+          fill="none"
+          stroke="var(--fill-blue)"
+          strokeWidth={1.5}
+          vectorEffect="non-scaling-stroke"
+        />
       </svg>
     </div>
   );

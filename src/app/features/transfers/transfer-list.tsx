@@ -45,9 +45,9 @@ export function TransferList({ actionsFor }: { actionsFor: (rows: TransferRow[])
           </button>
         </p>
       )}
-        <VirtualList label="Transfers, newest first" items={rows} rowRem={5.6}>
-          {(row) => <TransferListRow row={row} />}
-        </VirtualList>
+      <VirtualList label="Transfers, newest first" items={rows} rowRem={5.6}>
+        {(row) => <TransferListRow row={row} />}
+      </VirtualList>
       {rows.length === 0 && (
         <p className="placeholder">
           {hasAny ? (
