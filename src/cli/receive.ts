@@ -12,6 +12,7 @@ import {
   runWithBroker,
   type BrokerFlags,
 } from './broker-command.ts';
+import { easeCollector } from './ease-collector.ts';
 import { inert, Terminal } from './terminal.ts';
 
 interface ReceiveFlags extends BrokerFlags {
@@ -40,6 +41,7 @@ export function receiveCommand(): Command {
 }
 
 function run(flags: ReceiveFlags): Promise<void> {
+  easeCollector();
   const terminal = new Terminal(flags.json);
   const { from, out: dir, count, declare, strictOrder, stall: stallMs, expire: expiryMs } = flags;
   const reports: Partial<ReceiveOptions> = {

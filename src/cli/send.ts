@@ -9,6 +9,7 @@ import { parseCount, parseDuration, parsePace, parseSize } from '../core/text/qu
 import { parseHeaderLines } from '../core/wire/extra-headers.ts';
 import { send, type SendInput, type SendStatus } from '../node/index.ts';
 import { brokerCommand, parsedBy, repeated, runWithBroker, type BrokerFlags } from './broker-command.ts';
+import { easeCollector } from './ease-collector.ts';
 import { Terminal } from './terminal.ts';
 
 interface SendFlags extends BrokerFlags, Partial<Record<SegmentFault, Selection>> {
@@ -80,6 +81,7 @@ export function sendCommand(): Command {
 }
 
 function run(file: string | undefined, flags: SendFlags): Promise<void> {
+  easeCollector();
   const terminal = new Terminal(flags.json);
   const {
     to,

@@ -1,15 +1,20 @@
-import { constants, open, readdir, rm, stat, type FileHandle } from 'node:fs/promises';
+import { constants, readdir, rm, stat, type FileHandle } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Bytes } from '../../core/bytes.ts';
-import type { Folder } from '../../engine/store/folder.ts';
+import { sizeOf, type Folder } from '../../engine/store/folder.ts';
+import { LEAST_DIRECT_BYTES, writeDirect } from './direct-write.ts';
+import { hasCode, readAt, syncDirectory, withFile, writeAt } from './file-io.ts';
 
 /** A directory of the file system. No file is kept open, so no number of transfers can use up handles. */
 export class DiskFolder implements Folder {
   readonly dir: string;
   /** Files whose directory entry is known to be safe too. */
   readonly #synced = new Set<string>();
+  #writesDirect: boolean;
 
-  constructor(dir: string) {
+  /** `isDurable` says that what is written will be synced soon after. */
+  constructor(dir: string, { isDurable = false } = {}) {
+    this.#writesDirect = isDurable;
     this.dir = dir;
   }
 
@@ -30,13 +35,16 @@ export class DiskFolder implements Folder {
     return withFile(join(this.dir, name), 'r', (file) => readAt(file, offset, length));
   }
 
-  write(name: string, offset: number, chunks: readonly Bytes[]): Promise<void> {
-    return this.#change(name, async (file) => {
-      const { bytesWritten } = await file.writev([...chunks], offset);
-      // A disk that fills in mid-write reports a short write, and no error.
-      if (bytesWritten < chunks.reduce((sum, chunk) => sum + chunk.length, 0))
-        throw new Error('the disk is full');
-    });
+  async write(name: string, offset: number, chunks: readonly Bytes[]): Promise<void> {
+    if (this.#writesDirect && sizeOf(chunks) >= LEAST_DIRECT_BYTES) {
+      try {
+        return await writeDirect(join(this.dir, name), offset, chunks);
+      } catch {
+        // If the fault was not with writing directly, the usual way meets it too, and reports it.
+        this.#writesDirect = false;
+      }
+    }
+    await this.#change(name, (file) => writeAt(file, offset, chunks));
   }
 
   async sync(name: string): Promise<void> {
@@ -58,35 +66,4 @@ export class DiskFolder implements Folder {
   #change(name: string, action: (file: FileHandle) => Promise<void>): Promise<void> {
     return withFile(join(this.dir, name), constants.O_WRONLY | constants.O_CREAT, action);
   }
-}
-
-export async function readAt(file: FileHandle, offset: number, length: number): Promise<Bytes> {
-  const bytes = Buffer.allocUnsafeSlow(length);
-  let filled = 0;
-  for (let step = 1; filled < length && step > 0; filled += step) {
-    step = (await file.read(bytes, filled, length - filled, offset + filled)).bytesRead;
-  }
-  return bytes.subarray(0, filled);
-}
-
-export async function withFile<T>(
-  path: string,
-  flags: string | number,
-  action: (file: FileHandle) => Promise<T>,
-): Promise<T> {
-  const file = await open(path, flags);
-  try {
-    return await action(file);
-  } finally {
-    await file.close();
-  }
-}
-
-/** Makes a new name in a directory outlast a power cut. Windows has no such call. */
-export async function syncDirectory(dir: string): Promise<void> {
-  if (process.platform !== 'win32') await withFile(dir, 'r', (handle) => handle.sync());
-}
-
-export function hasCode(error: unknown, ...codes: string[]): boolean {
-  return error instanceof Error && 'code' in error && codes.includes(String(error.code));
 }

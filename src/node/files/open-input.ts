@@ -7,7 +7,7 @@ import { invalid, messageOf, SegwatchError } from '../../core/errors.ts';
 import { plural } from '../../core/text/format.ts';
 import { buffered, bytesPayload, type Payload } from '../../engine/send/payload.ts';
 import type { SendInput } from '../api.ts';
-import { readAt } from './disk-folder.ts';
+import { readAt } from './file-io.ts';
 
 export interface OpenInput {
   payload: Payload;

@@ -7,7 +7,7 @@ import { CAPTURE_START, captureEntry } from '../../engine/capture/capture-file.t
 import type { Receiver } from '../../engine/receive/receiver.ts';
 import { readPieces, sizeOf, type Piece } from '../../engine/store/folder.ts';
 import { TaskQueue } from '../../engine/store/task-queue.ts';
-import { readAt, withFile } from '../files/disk-folder.ts';
+import { readAt, withFile } from '../files/file-io.ts';
 
 export interface RecordOptions {
   file: string;

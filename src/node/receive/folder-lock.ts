@@ -4,7 +4,7 @@ import { realpath, rm } from 'node:fs/promises';
 import { connect, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { hasCode } from '../files/disk-folder.ts';
+import { hasCode } from '../files/file-io.ts';
 
 /**
  * Keeps other receivers on this machine out of a folder, and resolves to undefined if one has it.

@@ -12,7 +12,8 @@ import { CAPTURE_START, captureEntry } from '../../engine/capture/capture-file.t
 import type { Piece } from '../../engine/store/folder.ts';
 import { DATA_SUFFIX, INDEX_SUFFIX } from '../../engine/store/part.ts';
 import { allNumbers } from '../../engine/store/payload-store.ts';
-import { DiskFolder, hasCode, syncDirectory, withFile } from '../files/disk-folder.ts';
+import { DiskFolder } from '../files/disk-folder.ts';
+import { hasCode, syncDirectory, withFile } from '../files/file-io.ts';
 import { writePieces } from '../files/write-pieces.ts';
 import { nodePlatform } from '../platform.ts';
 import { FileStore } from './file-store.ts';
@@ -32,7 +33,7 @@ export class OutFolder {
   constructor(dir: string, source: string) {
     this.#dir = resolve(dir);
     this.partsDir = join(this.#dir, '.segwatch', fingerprint(encodeText(source)).toString(36));
-    this.store = new FileStore(new DiskFolder(this.partsDir), nodePlatform);
+    this.store = new FileStore(new DiskFolder(this.partsDir, { isDurable: true }), nodePlatform);
   }
 
   /** Deletes side files whose part went just before a crash. */

@@ -1,0 +1,40 @@
+import { open, type FileHandle } from 'node:fs/promises';
+import type { Bytes } from '../../core/bytes.ts';
+import { sizeOf } from '../../engine/store/folder.ts';
+
+export async function writeAt(file: FileHandle, offset: number, chunks: readonly Bytes[]): Promise<void> {
+  const { bytesWritten } = await file.writev([...chunks], offset);
+  // A disk that fills in mid-write reports a short write, and no error.
+  if (bytesWritten < sizeOf(chunks)) throw new Error('the disk is full');
+}
+
+export async function readAt(file: FileHandle, offset: number, length: number): Promise<Bytes> {
+  const bytes = Buffer.allocUnsafeSlow(length);
+  let filled = 0;
+  for (let step = 1; filled < length && step > 0; filled += step) {
+    step = (await file.read(bytes, filled, length - filled, offset + filled)).bytesRead;
+  }
+  return bytes.subarray(0, filled);
+}
+
+export async function withFile<T>(
+  path: string,
+  flags: string | number,
+  action: (file: FileHandle) => Promise<T>,
+): Promise<T> {
+  const file = await open(path, flags);
+  try {
+    return await action(file);
+  } finally {
+    await file.close();
+  }
+}
+
+/** Makes a new name in a directory outlast a power cut. Windows has no such call. */
+export async function syncDirectory(dir: string): Promise<void> {
+  if (process.platform !== 'win32') await withFile(dir, 'r', (handle) => handle.sync());
+}
+
+export function hasCode(error: unknown, ...codes: string[]): boolean {
+  return error instanceof Error && 'code' in error && codes.includes(String(error.code));
+}
