@@ -41,6 +41,9 @@ export function launchBrowser(executable, profileDir) {
       );
       child.stdio[3].write(`${JSON.stringify({ id: lastId, method, params, sessionId })}\0`);
     });
+  /** Resolves to the parameters of the next event of that name. */
+  const nextEvent = (method) =>
+    new Promise((resolve) => answers.set(method, ({ params }) => resolve(params)));
   const attach = async (targetId) => {
     const { sessionId } = await call('Target.attachToTarget', { targetId, flatten: true });
     return (method, params) => call(method, params, sessionId);
@@ -65,13 +68,13 @@ export function launchBrowser(executable, profileDir) {
         return result.value;
       },
       async workerSession() {
-        const attached = new Promise((resolve) => answers.set('Target.attachedToTarget', resolve));
+        const attached = nextEvent('Target.attachedToTarget');
         await session('Target.setAutoAttach', {
           autoAttach: true,
           waitForDebuggerOnStart: false,
           flatten: true,
         });
-        const { sessionId } = (await attached).params;
+        const { sessionId } = await attached;
         return (method, params) => call(method, params, sessionId);
       },
       async close() {
@@ -83,5 +86,5 @@ export function launchBrowser(executable, profileDir) {
     };
   }
 
-  return { call, openTab, close: () => Promise.all([once(child, 'exit'), call('Browser.close')]) };
+  return { call, nextEvent, openTab, close: () => Promise.all([once(child, 'exit'), call('Browser.close')]) };
 }

@@ -116,13 +116,13 @@ export const pageScale = {
   async load() {
     const page = join(ROOT, 'dist', 'page');
     const linked = readFileSync(join(page, 'index.html'), 'utf8').match(/assets\/[\w-]+\.js/g);
-    const worker = readdirSync(join(page, 'assets')).filter((name) => name.startsWith('main-'));
-    const bytes = [...linked, ...worker.map((name) => `assets/${name}`)].reduce(
+    const workers = readdirSync(join(page, 'assets')).filter((name) => /^(main|thread)-/.test(name));
+    const bytes = [...linked, ...workers.map((name) => `assets/${name}`)].reduce(
       (sum, path) => sum + gzipSync(readFileSync(join(page, path))).length,
       0,
     );
     report(
-      'script before the first screen, worker included',
+      'script before the first screen, workers included',
       'under 200 kB gzipped',
       `${Math.round(bytes / 1000)} kB`,
     );

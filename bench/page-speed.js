@@ -18,7 +18,7 @@ export async function inDashboard({ browser, url }, action) {
   return result;
 }
 
-async function inBlankPage({ browser, url }, action) {
+export async function inBlankPage({ browser, url }, action) {
   const tab = await browser.openTab(`${url}health`);
   await tab.run(`${STOMPJS}; new Promise((resolve) => setTimeout(resolve, 1500))`);
   const result = await action(tab);
