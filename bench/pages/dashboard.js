@@ -49,10 +49,17 @@ export async function watch({ source, state, finished }) {
     document
       .querySelector('.totals')
       .textContent.includes(`In flight0Finished${finished.toLocaleString('en-US')}N`);
-  if (!source.startsWith('consume:')) return window.measure(add, isDone);
-  add();
-  const start = await window.button('Start consuming');
-  return window.measure(() => start.click(), isDone);
+  const consent = source.startsWith('consume:') && (add(), await window.button('Start consuming'));
+  const result = await window.measure(consent ? () => consent.click() : add, isDone);
+  // A page that drew nothing would be fast too.
+  const isDrawn = () =>
+    document.querySelector('.segment-map canvas') &&
+    document.querySelector('[data-mark=in-order]')?.points.length;
+  const timeout = new Promise((_, reject) =>
+    setTimeout(reject, 10_000, new Error('The detail is not drawn.')),
+  );
+  await Promise.race([window.until(isDrawn), timeout]);
+  return result;
 }
 
 export async function sendFile({ queue }) {

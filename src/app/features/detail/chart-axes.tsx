@@ -25,7 +25,14 @@ export const ChartAxes = memo(function ChartAxes(props: AxesProps): ReactNode {
   const { width, height, axisWidth, fromMs, toMs, firstSeq, lastSeq } = props;
   return (
     <ScatterChart width={width} height={height} margin={MARGIN} accessibilityLayer={false}>
-      <XAxis {...AXIS} domain={[fromMs, toMs]} ticks={roundTicks([fromMs, toMs])} tick={timeTick} />
+      {/* Without a `dataKey`, recharts would number the absent data, and ignore the domain. */}
+      <XAxis
+        {...AXIS}
+        dataKey="ms"
+        domain={[fromMs, toMs]}
+        ticks={roundTicks([fromMs, toMs])}
+        tick={timeTick}
+      />
       <YAxis
         {...AXIS}
         domain={[firstSeq, lastSeq]}
