@@ -3,7 +3,7 @@ import type { Platform } from '../engine/platform.ts';
 import { HashThread } from './sha256/hash-thread.ts';
 
 const hashThread = new HashThread(
-  new Worker(new URL('./sha256/thread.ts', import.meta.url), { type: 'module' }),
+  () => new Worker(new URL('./sha256/thread.ts', import.meta.url), { type: 'module' }),
 );
 
 export const browserPlatform: Platform = {

@@ -1,12 +1,16 @@
-import { servePage } from '../page-server.ts';
+import { servePage, type PageFiles } from '../page-server.ts';
 import type { BrokerAccess } from '../rabbitmq/node-spec.ts';
 
 /** Serves the built page as `segwatch start` does, or with a null broker as `segwatch serve` does. */
-export async function startPageServer(options: { port?: number; broker: BrokerAccess | null }) {
-  const { port = 0, broker } = options;
-  if (!broker) return servePage({ port });
+export async function startPageServer(options: {
+  port?: number;
+  broker: BrokerAccess | null;
+  files?: PageFiles;
+}) {
+  const { port = 0, broker, files } = options;
+  if (!broker) return servePage({ port, files });
   // Picked out, so that a whole test broker may be passed.
   const { stompUrl, amqpUrl, managementUrl, login, passcode, vhost } = broker;
   const access = { stompUrl, amqpUrl, managementUrl, login, passcode, vhost };
-  return servePage({ port, broker: { access, isUp: () => true } });
+  return servePage({ port, files, broker: { access, isUp: () => true } });
 }

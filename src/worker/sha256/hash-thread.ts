@@ -19,7 +19,7 @@ interface Asker {
  * are copied into shared batches. Until that thread is ready, and if it fails, new hashers work on this one.
  */
 export class HashThread {
-  readonly #port: Port;
+  #port: Port | undefined;
   readonly #spare: ArrayBuffer[] = [];
   /** For each batch that is out, those who wait for its digests. */
   readonly #unanswered: Asker[][] = [];
@@ -32,13 +32,18 @@ export class HashThread {
   #filled = 0;
   #lastId = 0;
 
-  constructor(port: Port) {
-    this.#port = port;
-    port.addEventListener('message', ({ data }: MessageEvent<Answer | 'ready'>) => {
+  constructor(start: () => Port) {
+    try {
+      this.#port = start();
+    } catch {
+      // Some browsers have no workers inside workers.
+      return;
+    }
+    this.#port.addEventListener('message', ({ data }: MessageEvent<Answer | 'ready'>) => {
       if (data === 'ready') this.#state = 'ready';
       else this.#take(data);
     });
-    port.addEventListener('error', (event) => {
+    this.#port.addEventListener('error', (event) => {
       // Left alone, it would reach the page as a crash of the whole engine.
       event.preventDefault();
       this.#state = 'failed';
@@ -88,7 +93,7 @@ export class HashThread {
   #send(): void {
     this.#unanswered.push(this.#askers);
     if (this.#state === 'failed') this.#failAll();
-    else this.#port.postMessage(this.#batch, [this.#batch.buffer]);
+    else this.#port?.postMessage(this.#batch, [this.#batch.buffer]);
     this.#batch = this.#newBatch();
     this.#askers = [];
     this.#filled = 0;
