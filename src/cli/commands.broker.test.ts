@@ -170,3 +170,16 @@ test('a recording rolls within its cap, and replaces no other file', async () =>
     expect((await stat(join(dir, name))).size).toBeLessThanOrEqual(10_000);
   expect(await readFile(join(dir, 'notes.txt'), 'utf8')).toBe('mine');
 });
+
+test('with nobody left to read its output, receive ends cleanly and keeps what it saved', async () => {
+  const { run, partner, dir, files } = await rig();
+  const receiver = run('receive', '--from', 'consume:jobs', '--out', dir, '--json');
+  await expect.poll(receiver.stderr, SOON).toContain('Receiving');
+  receiver.child.stdout!.destroy();
+  await partner.toQueue('jobs', segmentsOf(randomBytes(25), 10, { 'transfer-name': 'a.bin' }));
+  expect(await receiver.ended).toBe(0);
+  expect([await files(), receiver.stderr()]).toEqual([
+    ['a.bin'],
+    `Receiving from consume:jobs into ${dir}.\n`,
+  ]);
+});

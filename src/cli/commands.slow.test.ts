@@ -88,6 +88,47 @@ test('a broker alarm is reported, and SIGTERM still ends the send', async () => 
   expect(await sender.stop()).toBe(7);
 });
 
+test('an alarm that holds up a dead letter is reported, and the message stays in its queue', async () => {
+  const { broker, partner, url } = await ownBroker({});
+  await partner.declare('jobs');
+  await partner.toQueue('jobs', [{ body: Buffer.from('hello') }]);
+  await broker.restart('disk_free_limit.absolute = 900000GB');
+  const receiver = runSegwatch(['receive', '--from', 'consume:jobs', '--out', scratchDir(), '--url', url]);
+  onTestFinished(async () => void (await receiver.stop('SIGKILL')));
+  await expect.poll(receiver.stderr, SOON).toMatch(/alarm \(low on disk/);
+  expect(await receiver.stop()).toBe(0);
+  await broker.restart('');
+  expect(await (await Partner.connect(url)).depth('jobs')).toEqual({ messages: 1, consumers: 0 });
+});
+
+test('on a terminal, send and receive show progress bars, and a name cannot move the cursor', async () => {
+  const { url, dir } = await rig();
+  const python = process.env.SEGWATCH_PYTHON ?? 'python3';
+  const inTerminal = (...args: string[]) =>
+    runCommand(
+      python,
+      ['-c', 'import pty, sys; pty.spawn(sys.argv[1:])', process.execPath, 'dist/node/segwatch.js', ...args],
+      { SEGWATCH_URL: url },
+    );
+  const receiver = inTerminal('receive', '--from', 'consume:jobs', '--out', dir, '--count', '1');
+  await expect.poll(receiver.stdout, SOON).toContain('Receiving');
+  const sender = inTerminal(
+    'send',
+    '--random',
+    '1MB',
+    '--to',
+    'queue:jobs',
+    '--pace',
+    '3',
+    '--name',
+    'a\u001b[9A{bar}',
+  );
+  await Promise.all([sender.ended, receiver.ended]);
+  expect(sender.stdout()).toMatch(/█+░+ \d+\/11 accepted.*Accepted by the broker: 1\.0 MB/s);
+  expect(receiver.stdout()).toMatch(/█+░+ \d+\/11 receiving: a.\[9A\{bar\}.*1\.0 MB, verified/s);
+  expect(receiver.stdout()).not.toContain('\u001b[9A');
+});
+
 test('receivers scale out behind a consistent-hash exchange, keyed on the transfer id', async () => {
   const { partner, url } = await ownBroker({
     plugins: ['rabbitmq_management', 'rabbitmq_web_stomp', 'rabbitmq_consistent_hash_exchange'],

@@ -5,7 +5,7 @@ import { Readable } from 'node:stream';
 import { expect, test } from 'vitest';
 import { segmentsOf, sha256 } from '../host/testing/partner.ts';
 import { rig, SOON } from '../host/testing/rig.ts';
-import { send, type SendStatus } from './index.ts';
+import { receive, send, type SendStatus } from './index.ts';
 
 const to = 'queue:jobs';
 const numbers = (messages: { content: Buffer }[]) => messages.map(({ content }) => content.readUInt32LE(0));
@@ -129,4 +129,31 @@ test('an interleaved send alternates two ids', async () => {
   await send(randomBytes(15), { url, to, segmentSize: 10, interleave: true });
   await expect.poll(() => numbers(seen), SOON).toEqual([0, 0, 1, 1]);
   expect(new Set(seen.map(({ properties }) => properties.headers!['transfer-id'])).size).toBe(2);
+});
+
+test('a link that every message ends is given up, with advice', async () => {
+  const { proxied } = await rig();
+  const { proxy, url } = await proxied();
+  proxy.cutAfter(20_000);
+  await expect(send(randomBytes(50_000), { url, to })).rejects.toMatchObject({
+    code: 'connection-lost',
+    message: expect.stringContaining('try smaller segments'),
+  });
+  await expect(send(randomBytes(5_000), { url, to })).resolves.toMatchObject({ phase: 'accepted' });
+});
+
+test('segments that a cut link left unconfirmed go again with their own bytes', async () => {
+  const { proxied, url: direct, dir, signal } = await rig();
+  const { proxy, url } = await proxied();
+  const payload = randomBytes(60_000_000);
+  proxy.cutAfter(25_000_000);
+  const received: (string | undefined)[] = [];
+  const [sent] = await Promise.all([
+    send(payload, { url, to }),
+    receive({ url: direct, dir, signal, from: 'consume:jobs', count: 1 }).forEach((each) =>
+      received.push(each.sha256),
+    ),
+  ]);
+  expect(sent.resent).toBeGreaterThan(0);
+  expect(received).toEqual([sha256(payload)]);
 });

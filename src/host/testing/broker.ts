@@ -24,7 +24,8 @@ export interface TestBroker extends BrokerAccess {
   stop(): Promise<void>;
   kill(): Promise<void>;
   start(): Promise<void>;
-  restart(): Promise<void>;
+  /** `extraConfig`, if given, replaces the one that it had. */
+  restart(extraConfig?: string): Promise<void>;
   /** Kills the node and deletes its data. */
   dispose(): Promise<void>;
   api(method: string, path: string, body?: unknown): Promise<unknown>;
@@ -77,7 +78,10 @@ export async function stoppedTestBroker(spec: NodeSpec): Promise<TestBroker> {
     start,
     stop: () => end('stop'),
     kill: () => end('kill'),
-    restart: () => end('stop').then(start),
+    restart(extraConfig = spec.extraConfig) {
+      spec.extraConfig = extraConfig;
+      return end('stop').then(start);
+    },
     dispose: () => end('kill').then(() => rm(spec.dir, { recursive: true, force: true, maxRetries: 3 })),
     api: (method, path, body) => callManagement(access, method, path, body),
   };

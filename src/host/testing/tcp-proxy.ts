@@ -9,6 +9,8 @@ export interface TcpProxy {
   cut(): void;
   /** While on, new links are reset at once. Open ones carry on. */
   refuse(on: boolean): void;
+  /** Drops each link once it has carried this many bytes one way, as a proxy with a size limit does. */
+  cutAfter(bytes: number): void;
   /** Holds back all bytes and closes, both ways, on open links and new ones. */
   freeze(): void;
   /** Delivers what was held back, in order. */
@@ -20,12 +22,14 @@ export interface TcpProxy {
 export async function startTcpProxy(targetPort: number): Promise<TcpProxy> {
   const links = new Set<Socket[]>();
   let refusing = false;
+  let mostBytes = Infinity;
   let heldBack: (() => void)[] | undefined;
 
   const unlessFrozen = (action: () => void) => (heldBack ? void heldBack.push(action) : action());
 
   function forward(from: Socket, to: Socket): void {
     from.on('data', (chunk) => {
+      if (from.bytesRead > mostBytes) return void [from, to].forEach((socket) => socket.destroy());
       // One chunk at a time, so that a frozen or slow link pushes back on its sender.
       from.pause();
       unlessFrozen(() => to.write(chunk, () => from.resume()));
@@ -56,6 +60,7 @@ export async function startTcpProxy(targetPort: number): Promise<TcpProxy> {
     port: (server.address() as AddressInfo).port,
     cut,
     refuse: (on) => void (refusing = on),
+    cutAfter: (bytes) => void (mostBytes = bytes),
     freeze: () => void (heldBack ??= []),
     thaw() {
       const actions = heldBack ?? [];

@@ -3,9 +3,10 @@ import { readFile, writeFile } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { expect, test } from 'vitest';
+import { DEFAULT_SETTINGS } from '../../core/limits.ts';
 import { pick, segmentsOf, sha256 } from '../../host/testing/partner.ts';
 import { rig, SOON } from '../../host/testing/rig.ts';
-import { receive, send, type FailedTransfer, type ReceiveOptions } from '../index.ts';
+import { receive, send, type FailedTransfer, type ReceivedTransfer, type ReceiveOptions } from '../index.ts';
 
 const from = 'consume:jobs';
 const to = 'queue:jobs';
@@ -273,4 +274,33 @@ test('a dead letter that may not be written is an error, and stays in its queue'
   const limited = Object.assign(new URL(url), { username: login, password: passcode }).href;
   await expect(receiveBytes({ url: limited, dir, from })).rejects.toThrow('jobs_dead_letter');
   await expect.poll(() => partner.depth('jobs'), SOON).toEqual({ messages: 1, consumers: 0 });
+});
+
+test('at the limit of open transfers the quietest goes to failed/, and consuming goes on', async () => {
+  const { url, dir, partner } = await rig();
+  const failed: FailedTransfer[] = [];
+  const begun = (index: number) => segmentsOf(randomBytes(15), 10, { 'transfer-id': `begun-${index}` })[0]!;
+  const payload = randomBytes(25);
+  await partner.toQueue('jobs', [
+    ...Array.from({ length: DEFAULT_SETTINGS.openTransfers }, (_, index) => begun(index)),
+    ...segmentsOf(payload, 10, {}),
+  ]);
+  expect(await receiveBytes({ url, dir, from, count: 1, onFailed: (each) => failed.push(each) })).toEqual([
+    payload,
+  ]);
+  expect(failed[0]).toMatchObject({ transfer: { id: 'begun-0' }, reason: 'expired with 1 of 2 segments' });
+  expect(await readFile(failed[0]!.path, 'utf8')).toContain('expired');
+});
+
+test('done() after the loop has ended is an error, and the transfer stays for the next run', async () => {
+  const { url, dir, partner } = await rig();
+  const payload = randomBytes(25);
+  await partner.toQueue('jobs', segmentsOf(payload, 10, {}));
+  let kept: ReceivedTransfer | undefined;
+  for await (kept of receive({ url, dir, from })) break;
+  await expect(kept!.done()).rejects.toMatchObject({
+    code: 'invalid-input',
+    message: expect.stringContaining('before you leave'),
+  });
+  expect(await receiveBytes({ url, dir, from, count: 1 })).toEqual([payload]);
 });
