@@ -1,5 +1,5 @@
 import { defineConfig } from '@playwright/test';
-import { findChromium } from './scripts/setup/chromium.js';
+import { CHROMIUM_FLAGS, findChromium } from './scripts/setup/chromium.js';
 
 export default defineConfig({
   globalSetup: './src/host/testing/shared-broker.ts',
@@ -15,16 +15,7 @@ export default defineConfig({
     screenshot: 'only-on-failure',
     launchOptions: {
       executablePath: await findChromium(),
-      args: [
-        '--disable-gpu',
-        '--disable-quic',
-        '--no-first-run',
-        '--disable-background-networking',
-        '--disable-component-update',
-        '--disable-sync',
-        // Chromium does not start as root with its sandbox on.
-        ...(process.getuid?.() === 0 ? ['--no-sandbox'] : []),
-      ],
+      args: CHROMIUM_FLAGS,
     },
   },
   projects: [

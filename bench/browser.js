@@ -1,22 +1,13 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { CHROMIUM_FLAGS } from '../scripts/setup/chromium.js';
 
 const FLAGS = [
-  ...[
-    '--headless',
-    '--remote-debugging-pipe',
-    '--window-size=1440,900',
-    '--disable-gpu',
-    '--disable-quic',
-    '--no-first-run',
-  ],
-  ...[
-    '--disable-background-networking',
-    '--disable-component-update',
-    '--disable-sync',
-    '--disable-back-forward-cache',
-  ],
-  ...(process.getuid?.() === 0 ? ['--no-sandbox'] : []),
+  ...CHROMIUM_FLAGS,
+  '--headless',
+  '--remote-debugging-pipe',
+  '--window-size=1440,900',
+  '--disable-back-forward-cache',
 ];
 
 /** A Chromium driven over a bare DevTools pipe. Playwright would inspect every WebSocket frame, at a high cost. */

@@ -2,6 +2,18 @@ import { ensureDebianProgram, findDebianProgram } from './debian-program.js';
 import { isFile, starts } from './programs.js';
 import { runTool } from './run.js';
 
+/** For tests and the benchmark: no GPU, and no traffic of the browser's own. */
+export const CHROMIUM_FLAGS = [
+  '--disable-gpu',
+  '--disable-quic',
+  '--no-first-run',
+  '--disable-background-networking',
+  '--disable-component-update',
+  '--disable-sync',
+  // Chromium does not start as root with its sandbox on.
+  ...(process.getuid?.() === 0 ? ['--no-sandbox'] : []),
+];
+
 /** A Chromium that is here already: from the setting or PATH, else one fetched earlier. */
 export async function findChromium() {
   return findDebianProgram(CHROMIUM) ?? playwrightsChromium();

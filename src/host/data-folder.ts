@@ -3,7 +3,8 @@ import { existsSync } from 'node:fs';
 import { chmod, mkdir, open, readdir, readFile, realpath, rename, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import * as v from 'valibot';
-import { errorCode, errorMessage, HostError } from './host-error.ts';
+import { messageOf } from '../core/errors.ts';
+import { errorCode, HostError } from './host-error.ts';
 import { WAY_NAMES } from './rabbitmq/installation.ts';
 import { STOP_TIMEOUT_MS } from './rabbitmq/orphan.ts';
 import { tryLock, type LockAttempt } from './system/lock-file.ts';
@@ -118,7 +119,7 @@ async function makePrivateFolder(path: string): Promise<string> {
     return dir;
   } catch (error) {
     throw new HostError(
-      `Cannot keep data in ${path} (${errorMessage(error)}). Give --data-dir a new or empty folder of yours.`,
+      `Cannot keep data in ${path} (${messageOf(error)}). Give --data-dir a new or empty folder of yours.`,
     );
   }
 }

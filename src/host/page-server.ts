@@ -3,7 +3,8 @@ import { createServer, type IncomingMessage, type Server, type ServerResponse } 
 import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
 import sirv from 'sirv';
-import { errorCode, errorMessage, HostError } from './host-error.ts';
+import { messageOf } from '../core/errors.ts';
+import { errorCode, HostError } from './host-error.ts';
 import { builtPageDir } from './locations.ts';
 import type { BrokerAccess } from './rabbitmq/node-spec.ts';
 import { LOOPBACK } from './system/ports.ts';
@@ -113,7 +114,7 @@ function listenFailure(error: unknown, host: string, port: number): HostError {
       return new HostError(`This user may not listen on port ${port}. Choose one above 1023 with --port.`);
     default:
       return new HostError(
-        `Cannot listen on "${host}" (${errorMessage(error)}). Give --host an address of this machine.`,
+        `Cannot listen on "${host}" (${messageOf(error)}). Give --host an address of this machine.`,
       );
   }
 }

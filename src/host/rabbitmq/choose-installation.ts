@@ -1,4 +1,5 @@
-import { errorMessage, HostError } from '../host-error.ts';
+import { messageOf } from '../../core/errors.ts';
+import { HostError } from '../host-error.ts';
 import { installAdvice } from './install-advice.ts';
 import { WAY_NAMES, type Installation, type Progress, type Way, type WayName } from './installation.ts';
 import { condaWay } from './ways/conda.ts';
@@ -54,7 +55,7 @@ async function firstThatWorks(progress: Progress): Promise<Installation> {
       if (installation) return installation;
     } catch (error) {
       progress.signal?.throwIfAborted();
-      progress.announce(`That did not work. ${errorMessage(error)}`);
+      progress.announce(`That did not work. ${messageOf(error)}`);
     }
   }
   throw new HostError(`Found no RabbitMQ and could not fetch one. ${installAdvice()}`);
