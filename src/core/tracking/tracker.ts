@@ -169,9 +169,12 @@ export class Tracker {
   /** At the limit of open transfers, expires the one of this origin that has been quiet longest. */
   makeRoom(origin: 'watched' | 'consumed'): void {
     if (this.#open.size < this.settings.openTransfers) return;
+    // One that only waits for its digest takes nobody's place.
+    const unfinished = [...this.#open].filter((each) => !each.isWhole);
+    if (unfinished.length < this.settings.openTransfers) return;
     let quietest: Transfer | undefined;
-    for (const each of this.#open) {
-      if (each.origin !== origin || each.isWhole) continue;
+    for (const each of unfinished) {
+      if (each.origin !== origin) continue;
       if (!quietest || each.ledger.lastNewAt < quietest.ledger.lastNewAt) quietest = each;
     }
     if (quietest) this.#expire(quietest, 'limit');

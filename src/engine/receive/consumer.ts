@@ -149,7 +149,7 @@ export class Consumer implements Intake {
     const unfinished =
       open.size < settings.openTransfers
         ? 0
-        : [...open].filter((each) => each.identity.source === source).length;
+        : [...open].filter((each) => each.identity.source === source && !each.isWhole).length;
     return (
       atLimit(unfinished, settings.openTransfers, 'unfinished transfers') ??
       atLimit(store.transferCount, settings.finishedTransfers, 'transfers')

@@ -205,8 +205,10 @@ export class Receiver {
     let digest: string | undefined;
     try {
       const running = this.#digests.take(transfer);
-      if (transfer.labels.sha256)
-        digest = await (running ?? this.#hashing.run(() => this.#readBack(transfer, store)));
+      const readBack = (): Promise<string | undefined> =>
+        this.#hashing.run(() => this.#readBack(transfer, store));
+      if (transfer.labels.sha256) digest = await (running?.catch(readBack) ?? readBack());
+      else running?.catch(() => {});
     } catch {
       // A watched payload can be let go while it is read. A consumed one is tried again at the next flush.
       if (transfer.origin === 'consumed' && this.#stores.has(transfer))

@@ -68,6 +68,16 @@ test('there is no room while the thread is too far behind', async () => {
   expect(thread.room()).toBeUndefined();
 });
 
+test('there is no room while too many digests are awaited, however small', async () => {
+  const { thread, channel } = await connected();
+  channel.held = [];
+  for (let count = 0; count <= LIMITS.prefetch; count++) void thread.createHasher().digest();
+  const room = thread.room();
+  expect(room).toBeDefined();
+  channel.held[0]!();
+  await room;
+});
+
 test('if the thread fails, its hashers give no digest, nobody waits for ever, and new ones work', async () => {
   const { thread, channel, fail } = await connected();
   const [asked, unasked] = [thread.createHasher(), thread.createHasher()];

@@ -70,7 +70,10 @@ export class HashThread {
   }
 
   get #hasRoom(): boolean {
-    return this.#unanswered.length * BATCH_BYTES < LIMITS.hashBacklogBytes;
+    // Small transfers fill no batch, so those that wait for one are counted too.
+    return (
+      this.#unanswered.length * BATCH_BYTES < LIMITS.hashBacklogBytes && this.#askers.length < LIMITS.prefetch
+    );
   }
 
   #update(id: number, bytes: Bytes): void {
