@@ -58,6 +58,22 @@ test('the chart grows with a transfer, and takes the next one’s scale, with no
   await expect.poll(() => readChart(page)).toMatchObject({ points: 2 });
 });
 
+test('a long list that was scrolled and then filtered to nothing comes back with rows in view', async ({
+  dashboard,
+  partner,
+  page,
+}) => {
+  await dashboard.open();
+  await partner.publish(Array.from({ length: 150 }, () => segmentsOf(randomBytes(5), 10, {})).flat());
+  await expect(page.getByRole('region', { name: 'Totals' })).toContainText('Finished150');
+  await dashboard.newest.hover();
+  await page.mouse.wheel(0, 9_000);
+  await expect(page.locator('[aria-posinset="1"]')).toBeHidden();
+  await page.getByLabel('Filter', { exact: true }).fill('no such name');
+  await dashboard.button('Show all').click();
+  await expect(page.locator('[aria-posinset="1"]')).toBeInViewport();
+});
+
 for (const deviceScaleFactor of [1, 1.25]) {
   test.describe(`at ${deviceScaleFactor} device pixels a pixel`, () => {
     test.use({ deviceScaleFactor });

@@ -2,12 +2,23 @@ import { Component, Suspense, type ReactNode } from 'react';
 import { messageOf } from '../../core/errors.ts';
 import { Notice } from './notice.tsx';
 
+interface BoundaryProps {
+  children: ReactNode;
+  /** A change clears a failure, as a new `key` would, but mounts nothing again that works. */
+  resetKey?: unknown;
+}
+
 /** Keeps one panel's failure, or its lazy loading, from taking the page with it. */
-export class Boundary extends Component<{ children: ReactNode }, { failure?: string }> {
+export class Boundary extends Component<BoundaryProps, { failure?: string }> {
   override state: { failure?: string } = {};
 
   static getDerivedStateFromError(error: unknown): { failure: string } {
     return { failure: messageOf(error) };
+  }
+
+  override componentDidUpdate({ resetKey }: BoundaryProps): void {
+    if (resetKey !== this.props.resetKey && this.state.failure !== undefined)
+      this.setState({ failure: undefined });
   }
 
   override render(): ReactNode {

@@ -1,5 +1,5 @@
 import { observeElementRect, useVirtualizer } from '@tanstack/react-virtual';
-import { useRef, type ReactNode } from 'react';
+import { useRef, useState, type ReactNode } from 'react';
 import { rem } from './measures.ts';
 
 interface VirtualListProps<Item extends { key: string }> {
@@ -12,7 +12,16 @@ interface VirtualListProps<Item extends { key: string }> {
 /** Up to here every row is in the document, where the browser's own search finds it. */
 const WHOLE_UP_TO = 60;
 
+/** It stays mounted while it is empty, so that the first rows cost less. */
 export function VirtualList<Item extends { key: string }>(props: VirtualListProps<Item>): ReactNode {
+  const isEmpty = props.items.length === 0;
+  const [last, setLast] = useState({ isEmpty, emptyings: 0 });
+  if (last.isEmpty !== isEmpty) setLast({ isEmpty, emptyings: last.emptyings + Number(isEmpty) });
+  // A hidden element keeps its scroll position and tells nobody, so one that has been emptied is replaced.
+  return <Rows key={last.emptyings} {...props} />;
+}
+
+function Rows<Item extends { key: string }>(props: VirtualListProps<Item>): ReactNode {
   const { label, items, rowRem, children } = props;
   const scroller = useRef<HTMLDivElement>(null);
   const height = rem(rowRem);

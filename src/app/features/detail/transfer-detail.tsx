@@ -1,5 +1,5 @@
 import { Tabs } from '@base-ui/react/tabs';
-import { lazy, useMemo, useState, type ReactNode } from 'react';
+import { lazy, memo, useDeferredValue, useMemo, useState, type ReactNode } from 'react';
 import type { TransferRow } from '../../../worker/protocol.ts';
 import { useLive, type Detail } from '../../state/live.ts';
 import { routeOf } from '../../state/page-url.ts';
@@ -15,11 +15,32 @@ import { SegmentMap } from './segment-map.tsx';
 
 const SequenceChart = lazy(() => import('./sequence-chart.tsx'));
 
-/** Its tabs and chart stay mounted, if hidden, from one transfer to the next and before the first. */
 export function TransferDetail({ isHidden }: { isHidden: boolean }): ReactNode {
   const key = useSelection((selection) => selection.key);
   const row = useLive(({ transfers }) => transfers.find((each) => each.key === key));
   const detail = useLive((live) => (live.detail?.key === key ? live.detail : undefined));
+  // The panels follow in a later task than the list, so that neither makes a long one.
+  const deferred = useDeferredValue(useMemo(() => row && detail && { row, detail }, [row, detail]));
+  const shown = row && deferred?.row.key === key ? deferred : undefined;
+
+  return (
+    <>
+      <div className="panel stack" hidden={isHidden || shown !== undefined}>
+        {key !== undefined && !row && (
+          <p className="placeholder">
+            The transfer <code>{key}</code> is not here. It will show if it arrives.{' '}
+            <a href={routeOf('transfers')}>Follow the newest</a>
+          </p>
+        )}
+      </div>
+      <Panels {...shown} />
+    </>
+  );
+}
+
+/** Its tabs and chart stay mounted, if hidden, from one transfer to the next and before the first. */
+const Panels = memo(function Panels({ row, detail }: { row?: TransferRow; detail?: Detail }): ReactNode {
+  const key = row?.key;
   const [tab, setTab] = useState('chart');
   const [finding, setFinding] = useStateOf<string | undefined>(key, undefined);
   const [segment, setSegment] = useStateOf(key, '');
@@ -35,55 +56,45 @@ export function TransferDetail({ isHidden }: { isHidden: boolean }): ReactNode {
   }
 
   return (
-    <>
-      <div className="panel stack" hidden={isHidden || isShown}>
-        {key !== undefined && !row && (
-          <p className="placeholder">
-            The transfer <code>{key}</code> is not here. It will show if it arrives.{' '}
-            <a href={routeOf('transfers')}>Follow the newest</a>
-          </p>
-        )}
-      </div>
-      <section className="detail" aria-label="Transfer detail" hidden={!isShown}>
-        {isShown && (
-          <div key={`top ${key}`} className="detail-top panel padded">
-            <DetailHead row={row} missing={detail.missing} />
-            <DeadLetterNote headers={detail.headers} />
-            <SegmentMap
-              row={row}
-              detail={detail}
-              highlight={detail.findings.find(({ code }) => code === finding)?.ranges}
-              onOpenSegment={openSegment}
-            />
-          </div>
-        )}
-        <Tabs.Root className="tabs panel padded" value={tab} onValueChange={setTab}>
-          {TAB_LIST}
-          <Tabs.Panel value="chart" keepMounted>
-            <Boundary>
-              <SequenceChart charted={tab === 'chart' ? charted : undefined} />
-            </Boundary>
-          </Tabs.Panel>
-          <Tabs.Panel value="payload">
-            <Boundary key={key}>
-              {isShown && <PayloadTab row={row} segment={segment} onSegment={setSegment} />}
-            </Boundary>
-          </Tabs.Panel>
-          <Tabs.Panel value="headers">{isShown && <HeaderTable rows={headerRows(row, detail)} />}</Tabs.Panel>
-        </Tabs.Root>
-        {isShown && (
-          <FindingsPanel
-            key={key}
+    <section className="detail" aria-label="Transfer detail" hidden={!isShown}>
+      {isShown && (
+        <div key={`top ${key}`} className="detail-top panel padded">
+          <DetailHead row={row} missing={detail.missing} />
+          <DeadLetterNote headers={detail.headers} />
+          <SegmentMap
             row={row}
-            findings={detail.findings}
-            chosen={finding}
-            onChoose={setFinding}
+            detail={detail}
+            highlight={detail.findings.find(({ code }) => code === finding)?.ranges}
+            onOpenSegment={openSegment}
           />
-        )}
-      </section>
-    </>
+        </div>
+      )}
+      <Tabs.Root className="tabs panel padded" value={tab} onValueChange={setTab}>
+        {TAB_LIST}
+        <Tabs.Panel value="chart" keepMounted>
+          <Boundary resetKey={key}>
+            <SequenceChart charted={tab === 'chart' ? charted : undefined} />
+          </Boundary>
+        </Tabs.Panel>
+        <Tabs.Panel value="payload">
+          <Boundary key={key}>
+            {isShown && <PayloadTab row={row} segment={segment} onSegment={setSegment} />}
+          </Boundary>
+        </Tabs.Panel>
+        <Tabs.Panel value="headers">{isShown && <HeaderTable rows={headerRows(row, detail)} />}</Tabs.Panel>
+      </Tabs.Root>
+      {isShown && (
+        <FindingsPanel
+          key={key}
+          row={row}
+          findings={detail.findings}
+          chosen={finding}
+          onChoose={setFinding}
+        />
+      )}
+    </section>
   );
-}
+});
 
 const TAB_LIST = (
   <Tabs.List aria-label="About this transfer" activateOnFocus>
