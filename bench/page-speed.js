@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { fill, interleaved, median, percent, report, speed, times } from './measure.js';
 import { bareSocket, makeRandomFile, stockPublisher, stockReceiver } from './pages/baselines.js';
 import { prepare, sendFile, watch } from './pages/dashboard.js';
+import { withProcessorTime } from './processor-time.js';
 
 const LARGE = { size: 128_000_000, segmentSize: 100_000 };
 const SMALL = { size: 100_000 * 1024 - 1, segmentSize: 1024 };
@@ -53,10 +54,12 @@ function watchRace(rig, name, contents) {
     return interleaved({
       ours: () =>
         inDashboard(rig, (tab) =>
-          tab.run(watch, { source, state: contents.isBare ? 'complete' : 'verified', finished: 1 }),
+          withProcessorTime(() =>
+            tab.run(watch, { source, state: contents.isBare ? 'complete' : 'verified', finished: 1 }),
+          ),
         ),
       stock: () => inBlankPage(rig, (tab) => tab.run(stockReceiver, job)),
-      ceiling: () => inBlankPage(rig, (tab) => tab.run(bareSocket, job)),
+      ceiling: () => inBlankPage(rig, (tab) => withProcessorTime(() => tab.run(bareSocket, job))),
     });
   });
 }
@@ -71,6 +74,12 @@ function reportRace(work, target, bytes, { ours, stock, ceiling }) {
     `${speed(bytes, ours.ms)}: ${times(stock.ms / ours.ms)} stompjs (${speed(bytes, stock.ms)})${ofCeiling}`,
   );
   report('… meanwhile', 'no task over 50 ms; 95% of frames', smoothness(ours));
+  if (!ceiling) return;
+  const used = ({ runs }) =>
+    Object.keys(runs[0].processorMs)
+      .map((role) => `${role} ${Math.round(median(runs.map(({ processorMs }) => processorMs[role])))}`)
+      .join(', ');
+  report('… processor time in ms', 'none', `ours: ${used(ours)}; the ceiling: ${used(ceiling)}`);
 }
 
 export const pageSpeed = {
