@@ -28,7 +28,7 @@ async function bench(drawMs: number) {
     await receiver.flush(store);
     return transfer;
   }
-  return { updates, sent, arrive };
+  return { updates, sent, arrive, tracker: receiver.tracker };
 }
 
 test('a selection made while the page draws gets its detail as soon as the page has answered', async () => {
@@ -60,4 +60,14 @@ test('a rush of small transfers makes at most ten updates a second, after the fi
   await vi.advanceTimersByTimeAsync(100);
   expect(sent.flatMap(({ transfers }) => transfers)).toHaveLength(200);
   expect(sent.length).toBeLessThanOrEqual(11);
+});
+
+test('while a source is behind its broker, the page is asked to draw a third as often', async () => {
+  const { sent, arrive, tracker } = await bench(1);
+  for (const segment of segmentsOf(randomBytes(1_000), 1).slice(0, 100)) {
+    tracker.noteBehind('consume:q', Date.now(), Date.now());
+    await arrive(segment);
+    await vi.advanceTimersByTimeAsync(10);
+  }
+  expect(sent).toHaveLength(4);
 });

@@ -12,6 +12,8 @@ type Section = Exclude<
 >;
 
 const LEAST_GAP_MS = 100;
+/** While we are behind the broker, catching up matters more than a fluid picture. */
+const BEHIND_GAP_MS = 300;
 const MOST_GAP_MS = 400;
 /** A page that is slow to draw is asked less often, so that drawing leaves the processor to receiving. */
 const GAP_PER_DRAW = 10;
@@ -102,8 +104,9 @@ export class Updates {
     try {
       await this.#deliver(this.#take());
     } finally {
+      const leastMs = this.#receiver.tracker.isBehind(Date.now()) ? BEHIND_GAP_MS : LEAST_GAP_MS;
       this.#gapMs = Math.min(
-        Math.max((performance.now() - this.#sentAt) * GAP_PER_DRAW, LEAST_GAP_MS),
+        Math.max((performance.now() - this.#sentAt) * GAP_PER_DRAW, leastMs),
         MOST_GAP_MS,
       );
       this.#isUnanswered = false;

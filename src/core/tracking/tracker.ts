@@ -59,6 +59,11 @@ export class Tracker {
     return health;
   }
 
+  /** Whether the broker has lately had more for us than we had taken, on any source. */
+  isBehind(now: number): boolean {
+    return [...this.#health.values()].some((health) => health.isBehind(now));
+  }
+
   /** The transfer that `handleArrival` would choose, if it would not begin one. */
   peek(arrival: Arrival): Transfer | undefined {
     return this.#grouping.find(arrival, arrival.at - this.settings.expiryMs).transfer;

@@ -1,11 +1,15 @@
+import { MIB } from '../../core/bytes.ts';
 import { SegwatchError, toProblem } from '../../core/errors.ts';
 import { LIMITS } from '../../core/limits.ts';
-import type { Link, Tag } from '../link.ts';
+import type { Delivery, Link, Tag } from '../link.ts';
 import type { Platform } from '../platform.ts';
 import type { Intake } from './intake.ts';
 
 const BATCH_SIZE = LIMITS.prefetch / 2;
-const BATCH_MS = 25;
+const BATCH_BYTES = 16 * MIB;
+/** A batch that is not full goes once deliveries pause for this long, or after this many such looks. */
+const PAUSE_MS = 25;
+const MOST_LOOKS = 8;
 
 /**
  * Acknowledges one link's deliveries in batches, each only after the intake has flushed it. It ends with
@@ -18,6 +22,8 @@ export class Acknowledger {
   readonly #intake: Intake;
   readonly #platform: Platform;
   #batch: Tag[] = [];
+  #batchBytes = 0;
+  #isUrgent = false;
   #cancelTimer: (() => void) | undefined;
   #settling: Promise<void> | undefined;
   #isDueAgain = false;
@@ -28,16 +34,30 @@ export class Acknowledger {
     this.#platform = platform;
   }
 
-  add(tag: Tag, isUrgent: boolean): void {
+  add({ tag, body }: Delivery, isUrgent: boolean): void {
     this.#batch.push(tag);
-    if (this.#batch.length >= BATCH_SIZE) void this.#settle();
-    // Even an urgent one waits for what has already reached us, or a flood of small transfers would flush each.
-    else this.#cancelTimer ??= this.#platform.setTimer(isUrgent ? 0 : BATCH_MS, () => void this.#settle());
+    this.#batchBytes += body.length;
+    if (this.#batch.length >= BATCH_SIZE || this.#batchBytes >= BATCH_BYTES) void this.#settle();
+    else if (isUrgent && !this.#isUrgent) {
+      this.#isUrgent = true;
+      this.#cancelTimer?.();
+      // Even an urgent one waits for what has already reached us, or a flood of small transfers would flush each.
+      this.#cancelTimer = this.#platform.setTimer(0, () => void this.#settle());
+    } else if (!this.#cancelTimer) this.#settleAtPause(MOST_LOOKS);
   }
 
   drain(): Promise<void> {
     this.isDraining = true;
     return this.#settle();
+  }
+
+  /** Each flush costs a sync, so under a flood the batch is left to fill. */
+  #settleAtPause(looksLeft: number): void {
+    const seen = this.#batch.length;
+    this.#cancelTimer = this.#platform.setTimer(PAUSE_MS, () => {
+      if (this.#batch.length > seen && looksLeft > 1) this.#settleAtPause(looksLeft - 1);
+      else void this.#settle();
+    });
   }
 
   #settle(): Promise<void> {
@@ -53,6 +73,8 @@ export class Acknowledger {
         this.#cancelTimer = undefined;
         const batch = this.#batch;
         this.#batch = [];
+        this.#batchBytes = 0;
+        this.#isUrgent = false;
         await this.#intake.flush();
         if (batch.length > 0) this.#link.ack(batch);
       }

@@ -115,7 +115,7 @@ export class SourceReader {
     this.#nextOffset = delivery.offset;
     try {
       if (!this.#isWanted(delivery) || intake.take(delivery, link)) {
-        acknowledger.add(delivery.tag, receiver.hasUnflushedWhole);
+        acknowledger.add(delivery, receiver.hasUnflushedWhole);
       }
       if (delivery.offset !== undefined) this.#nextOffset = delivery.offset + 1;
     } catch (error) {
