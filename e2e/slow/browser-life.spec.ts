@@ -71,7 +71,12 @@ test('under StrictMode’s double mount, in `npm run dev`, there is one set of c
     await page.getByRole('link', { name: 'Messages' }).click();
     await expect(page.getByText('No plain messages yet')).toBeVisible();
     expect(sockets.filter((each) => each === stompUrl)).toHaveLength(1);
-    expect(page.workers()).toHaveLength(1);
+    const scripts = () =>
+      page
+        .workers()
+        .map((worker) => new URL(worker.url()).pathname)
+        .sort();
+    await expect.poll(scripts).toEqual(['/src/worker/main.ts', '/src/worker/sha256/thread.ts']);
   } finally {
     await dev.stop();
   }
