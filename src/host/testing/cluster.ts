@@ -1,3 +1,4 @@
+import { ManagementError } from '../rabbitmq/management-api.ts';
 import { waitUntil } from '../system/wait-until.ts';
 import { stoppedTestBroker, testNodeSpec, type TestBroker } from './broker.ts';
 
@@ -41,6 +42,12 @@ export async function startTestCluster(size: number): Promise<TestCluster> {
 }
 
 async function runningPeers(node: TestBroker): Promise<number> {
-  const peers = (await node.api('GET', '/api/nodes')) as { running: boolean }[];
-  return peers.filter((peer) => peer.running).length;
+  try {
+    const peers = (await node.api('GET', '/api/nodes')) as { running: boolean }[];
+    return peers.filter((peer) => peer.running).length;
+  } catch (error) {
+    // A node can answer so while its cluster is still forming.
+    if (error instanceof ManagementError && error.status === 500) return 0;
+    throw error;
+  }
 }
