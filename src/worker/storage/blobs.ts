@@ -15,10 +15,12 @@ class ChosenFile {
   }
 
   read(_name: string, offset: number, length: number): Promise<Bytes> {
-    return readChosen(
-      async () => new Uint8Array(await this.blob.slice(offset, offset + length).arrayBuffer()),
-    );
+    return readChosen(() => readSlice(this.blob, offset, length));
   }
+}
+
+export async function readSlice(blob: Blob, offset: number, length: number): Promise<Bytes> {
+  return new Uint8Array(await blob.slice(offset, offset + length).arrayBuffer());
 }
 
 /** Explains a failure to read a file that the user chose. */

@@ -1,6 +1,6 @@
 import { joinBytes, MIB, type Bytes } from '../../core/bytes.ts';
 import type { Payload } from '../../engine/send/payload.ts';
-import { readChosen } from './blobs.ts';
+import { readChosen, readSlice } from './blobs.ts';
 
 /** A stream covers this much, which bounds what a browser may read ahead. */
 const SPAN_BYTES = 64 * MIB;
@@ -24,7 +24,7 @@ export class FilePayload implements Payload {
 
   read(offset: number, length: number): Promise<Bytes> {
     return readChosen(() =>
-      offset === this.#position && length > 0 ? this.#next(length) : this.#slice(offset, length),
+      offset === this.#position && length > 0 ? this.#next(length) : readSlice(this.#blob, offset, length),
     );
   }
 
@@ -39,7 +39,7 @@ export class FilePayload implements Payload {
       this.#position += part.length;
     }
     // A browser notices that a file has changed only when a read begins.
-    if (end === this.size) await this.#slice(0, 1);
+    if (end === this.size) await readSlice(this.#blob, 0, 1);
     return parts.length === 1 && parts[0] ? parts[0] : joinBytes(parts);
   }
 
@@ -53,9 +53,5 @@ export class FilePayload implements Payload {
     const first = await this.#reader.read();
     if (first.done) throw new RangeError('The file ends early.');
     return first.value;
-  }
-
-  async #slice(offset: number, length: number): Promise<Bytes> {
-    return new Uint8Array(await this.#blob.slice(offset, offset + length).arrayBuffer());
   }
 }
