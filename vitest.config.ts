@@ -17,6 +17,8 @@ export default defineConfig({
         test: {
           name: 'broker',
           include: ['src/**/*.broker.test.ts'],
+          // The page's STOMP link needs one, and Node 20 keeps it behind a flag.
+          execArgv: 'WebSocket' in globalThis ? [] : ['--experimental-websocket'],
           globalSetup: 'src/host/testing/shared-broker.ts',
           ...withBroker,
         },

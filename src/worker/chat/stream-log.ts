@@ -11,6 +11,8 @@ import { chatRefused, chatStream, PASSING_REFUSALS } from './queues.ts';
 const HISTORY_MESSAGES = 200;
 const KEPT_LINES = 500;
 const SHOWN_CHARACTERS = 20_000;
+/** A stream that sends nothing from `last` for this long was empty when we subscribed. */
+const EMPTY_AFTER_MS = 2_000;
 
 /** The recent lines of one chat stream, in the broker's order, each once. */
 export class StreamLog {
@@ -34,6 +36,7 @@ export class StreamLog {
     this.#reconnector = new Reconnector(dial, browserPlatform, {
       opened: async (link) => {
         await this.#subscribe(link);
+        this.#rereadIfEmpty(link);
         refusals = 0;
         this.#report(true, undefined);
       },
@@ -58,8 +61,7 @@ export class StreamLog {
     const onDelivery = (delivery: Delivery): void => {
       const offset = delivery.offset ?? 0;
       if (this.#nextOffset === undefined && offset > 0) {
-        this.#nextOffset = Math.max(offset - HISTORY_MESSAGES, 0);
-        return link.close(new SegwatchError('cancelled', 'Going back for the history.'));
+        return this.#goBack(link, Math.max(offset - HISTORY_MESSAGES, 0));
       }
       this.#nextOffset = offset + 1;
       link.ack([delivery.tag]);
@@ -67,6 +69,17 @@ export class StreamLog {
     };
     const subscription = { destination, headers: { ...headers, 'x-stream-offset': start } };
     return link.subscribeTo(subscription, { onDelivery }, chatRefused(this.#name));
+  }
+
+  /** From `last`, RabbitMQ can skip a stream's first message if it is written as we subscribe. From 0 it cannot. */
+  #rereadIfEmpty(link: StompLink): void {
+    const timer = setTimeout(() => this.#nextOffset === undefined && this.#goBack(link, 0), EMPTY_AFTER_MS);
+    void link.closed.then(() => clearTimeout(timer));
+  }
+
+  #goBack(link: StompLink, offset: number): void {
+    this.#nextOffset = offset;
+    link.close(new SegwatchError('cancelled', 'Going back for the history.'));
   }
 
   #take({ body, headers, offset }: Delivery): void {
