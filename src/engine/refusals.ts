@@ -1,4 +1,6 @@
 import { SegwatchError, type Problem } from '../core/errors.ts';
+import { LIMITS } from '../core/limits.ts';
+import { formatDuration } from '../core/text/format.ts';
 import { formatSource, formatTarget, type Source, type Target } from '../core/wire/address.ts';
 
 // The broker often gives no reason for a refusal over STOMP, so these name what to check.
@@ -28,11 +30,37 @@ export function publishRefused(target: Target, login: string, reason?: string): 
   );
 }
 
+/** The broker's answer to one message is a negative confirm. Only AMQP shows those. */
+export class Rejection extends SegwatchError {
+  /** The cause may be a closing tap, which is over in milliseconds. */
+  readonly mayPass: boolean;
+
+  constructor(target: Target) {
+    super('refused', `The broker rejected a message for ${formatTarget(target)}. ${rejectionAdvice(target)}`);
+    this.mayPass = target.kind === 'exchange';
+  }
+}
+
+/** Over STOMP, a negative confirm is a receipt that never comes. */
+export function noReceipt(target: Target): SegwatchError {
+  return new SegwatchError(
+    'no-receipt',
+    `The broker gave no receipt for ${formatDuration(LIMITS.receiptTimeoutMs)} for a message to ` +
+      `${formatTarget(target)}. ${rejectionAdvice(target)}`,
+  );
+}
+
 export function brokerAlarm(reason: string): Problem {
   return {
     code: 'refused',
     message: `The broker has blocked publishers with an alarm (${reason}). We go on when it clears.`,
   };
+}
+
+function rejectionAdvice(target: Target): string {
+  return target.kind === 'queue'
+    ? 'Its queue is likely full: check the length limit.'
+    : 'A queue behind it is likely full: check the length limits. If none is, a tap closed just then: send again.';
 }
 
 function sourceAdvice(source: Source): string {

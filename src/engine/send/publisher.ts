@@ -1,16 +1,15 @@
 import type { Bytes } from '../../core/bytes.ts';
 import { SegwatchError, toProblem, type Problem } from '../../core/errors.ts';
 import { LIMITS } from '../../core/limits.ts';
-import { formatDuration } from '../../core/text/format.ts';
-import { formatTarget, type Target } from '../../core/wire/address.ts';
+import type { Target } from '../../core/wire/address.ts';
 import type { Dial, Link, OutgoingMessage } from '../link.ts';
 import type { Platform } from '../platform.ts';
 import { isPassing, Reconnector } from '../reconnector.ts';
-import { brokerAlarm } from '../refusals.ts';
+import { brokerAlarm, noReceipt, Rejection } from '../refusals.ts';
 import { Staging, type Staged } from '../staging.ts';
 
 export interface PublisherOptions {
-  /** Whether messages with no receipt go again on a new link. Without it, a lost link is the end. */
+  /** Whether messages with no receipt go again. Without it, a lost link is the end. */
   resends: boolean;
   /** How long messages may wait for a broker that is away. */
   patienceMs: number;
@@ -26,6 +25,9 @@ interface Pending {
   message: OutgoingMessage;
   staged: Staged;
   onAccepted?(): void;
+  /** When it was last handed to a link, and its place among all that were. */
+  sent?: { at: number; turn: number };
+  wasPassedOver?: boolean;
 }
 
 const WATCHDOG_MS = 1_000;
@@ -37,19 +39,20 @@ export class Publisher {
   failure: SegwatchError | undefined;
   /** Why messages are not moving, while there is hope that they will. */
   waitingFor: Problem | undefined;
-  /** Messages that went again because a link was lost. */
+  /** Messages that went again because they had no receipt. */
   republished = 0;
 
   readonly #platform: Platform;
   readonly #options: PublisherOptions;
   readonly #reconnector: Reconnector;
-  /** Each with the time when it was last handed to a link. */
-  readonly #pending = new Map<Pending, number | undefined>();
+  readonly #pending = new Set<Pending>();
   readonly #staging = new Staging();
   #pendingBytes = 0;
   #link: Link | undefined;
   #progressAt: number;
-  #hadReceipt = false;
+  #turns = 0;
+  /** The latest turn that has its receipt, or 0 before any. */
+  #acceptedTurn = 0;
   /** Links that ended with messages on them, since the last receipt. */
   #fruitlessLinks = 0;
   #cancelWatchdog: () => void;
@@ -82,7 +85,7 @@ export class Publisher {
     if (this.isIdle) this.#progressAt = this.#platform.now();
     const staged = prefix ? this.#staging.add(prefix, message.body) : { bytes: message.body };
     const pending = { target, message: { ...message, body: staged.bytes }, staged, onAccepted };
-    this.#pending.set(pending, undefined);
+    this.#pending.add(pending);
     this.#pendingBytes += staged.bytes.length;
     if (this.#link) this.#handOver(this.#link, pending);
   }
@@ -93,26 +96,29 @@ export class Publisher {
     this.#link = undefined;
   }
 
+  get #hadReceipt(): boolean {
+    return this.#acceptedTurn > 0;
+  }
+
   #opened(link: Link): void {
     this.#link = link;
     this.#progressAt = this.#platform.now();
     this.waitingFor = undefined;
-    for (const [pending, sentAt] of this.#pending) {
-      if (sentAt !== undefined) this.republished++;
-      this.#handOver(link, pending);
-    }
+    for (const pending of this.#pending) this.#handOver(link, pending);
     this.#options.onChange();
   }
 
   #handOver(link: Link, pending: Pending): void {
-    this.#pending.set(pending, this.#platform.now());
+    if (pending.sent) this.republished++;
+    const turn = ++this.#turns;
+    pending.sent = { at: this.#platform.now(), turn };
     link.publish(pending.target, pending.message).then(
       () => {
         if (!this.#pending.delete(pending)) return;
         this.#pendingBytes -= pending.staged.bytes.length;
         this.#staging.release(pending.staged);
         this.#progressAt = this.#platform.now();
-        this.#hadReceipt = true;
+        this.#acceptedTurn = Math.max(this.#acceptedTurn, turn);
         this.#fruitlessLinks = 0;
         pending.onAccepted?.();
         this.#options.onChange();
@@ -132,8 +138,10 @@ export class Publisher {
       return false;
     }
     // Over STOMP, a broker that is stopping and one that refuses a message can close alike.
-    const mayBeRestart = error.code === 'refused' && this.#hadReceipt && this.#fruitlessLinks <= 2;
-    if ((wasSending && !this.#options.resends) || !(isPassing(error) || mayBeRestart)) {
+    const mayBeRestart = error.code === 'refused' && this.#hadReceipt;
+    const mayPass =
+      (mayBeRestart || (error instanceof Rejection && error.mayPass)) && this.#fruitlessLinks <= 2;
+    if ((wasSending && !this.#options.resends) || !(isPassing(error) || mayPass)) {
       this.#fail(error);
       return false;
     }
@@ -144,17 +152,28 @@ export class Publisher {
 
   #watch(): void {
     this.#cancelWatchdog = this.#platform.setTimer(WATCHDOG_MS, () => this.#watch());
-    const [oldest] = this.#pending.keys();
+    const [oldest] = this.#pending;
     const now = this.#platform.now();
     if (this.#link) {
       const { blockedBy } = this.#link;
       this.waitingFor = blockedBy === undefined ? undefined : brokerAlarm(blockedBy);
       if (blockedBy !== undefined) this.#progressAt = now;
+      if (this.#options.resends) this.#resendPassedOver(this.#link, now);
       if (oldest && now - this.#progressAt >= LIMITS.receiptTimeoutMs) this.#fail(noReceipt(oldest.target));
     } else if (oldest && this.waitingFor && now - this.#progressAt >= this.#options.patienceMs) {
       this.#fail(new SegwatchError(this.waitingFor.code, this.waitingFor.message));
     }
     this.#options.onChange();
+  }
+
+  /** A message that later ones have overtaken was rejected, as when a tap closes. It gets one more try. */
+  #resendPassedOver(link: Link, now: number): void {
+    for (const pending of this.#pending) {
+      const { sent, wasPassedOver } = pending;
+      if (!sent || wasPassedOver || sent.turn > this.#acceptedTurn || now - sent.at < WATCHDOG_MS) continue;
+      pending.wasPassedOver = true;
+      this.#handOver(link, pending);
+    }
   }
 
   #fail(error: SegwatchError): void {
@@ -163,12 +182,4 @@ export class Publisher {
     this.close();
     this.#options.onChange();
   }
-}
-
-function noReceipt(target: Target): SegwatchError {
-  return new SegwatchError(
-    'no-receipt',
-    `The broker gave no receipt for ${formatDuration(LIMITS.receiptTimeoutMs)}. A queue behind ` +
-      `${formatTarget(target)} is likely full and rejects new messages: check its length limit.`,
-  );
 }

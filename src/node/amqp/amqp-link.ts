@@ -12,7 +12,7 @@ import {
   type SubscribeOptions,
   type Tag,
 } from '../../engine/link.ts';
-import { publishRefused, subscriptionRefused } from '../../engine/refusals.ts';
+import { publishRefused, Rejection, subscriptionRefused } from '../../engine/refusals.ts';
 import { nodePlatform } from '../platform.ts';
 import { readMessage, type AmqpDelivery } from './read-message.ts';
 
@@ -42,6 +42,7 @@ export class AmqpLink implements Link {
   /** Explains a channel error by what the channel was last asked to do. */
   #refused: ((reason: string) => SegwatchError) | undefined;
   #options: SubscribeOptions | undefined;
+  #unbindTap: (() => Promise<unknown>) | undefined;
   #unsettled = 0;
 
   constructor(connection: ChannelModel, channel: ConfirmChannel, peer: AmqpPeer) {
@@ -157,15 +158,18 @@ export class AmqpLink implements Link {
     this.#closedBy = reason;
     this.#markClosed(reason);
     const timer = setTimeout(() => this.#peer.destroySocket(), CLOSE_TIMEOUT_MS).unref();
+    this.#takeLeave().then(
+      () => clearTimeout(timer),
+      () => {},
+    );
+  }
+
+  async #takeLeave(): Promise<void> {
+    // RabbitMQ 4.2 rejects what others publish to a queue that is deleting itself.
+    if (this.#unbindTap) await this.#unbindTap().catch(() => {});
     // The channel first, or the connection's close could overtake its last acknowledgements.
-    void this.#channel
-      .close()
-      .catch(() => {})
-      .then(() => this.#connection.close())
-      .then(
-        () => clearTimeout(timer),
-        () => {},
-      );
+    await this.#channel.close().catch(() => {});
+    await this.#connection.close();
   }
 
   #publish(target: Target, content: Buffer, options: Options.Publish): Promise<void> {
@@ -176,7 +180,7 @@ export class AmqpLink implements Link {
         if (!error && !this.#closedBy) return resolve();
         // A closing channel fails its confirms just before it says why.
         queueMicrotask(() =>
-          reject(this.#closedBy ?? (/nack/.test(messageOf(error)) ? nacked(target) : this.#lost())),
+          reject(this.#closedBy ?? (/nack/.test(messageOf(error)) ? new Rejection(target) : this.#lost())),
         );
       };
       try {
@@ -197,6 +201,7 @@ export class AmqpLink implements Link {
       ...{ exclusive: true, durable: false, autoDelete: true },
       arguments: { 'x-max-length': LIMITS.tapMessages, 'x-max-length-bytes': LIMITS.tapBytes },
     });
+    this.#unbindTap = async () => this.#channel.unbindQueue(queue, exchange, key);
     await this.#channel.bindQueue(queue, exchange, key);
     return queue;
   }
@@ -260,11 +265,4 @@ function unroutable(exchange: string, key: string): SegwatchError {
     ? `No queue takes messages sent to ${formatTarget({ kind: 'exchange', exchange, key })}. Bind one, or start its watcher first.`
     : `There is no queue for ${formatTarget({ kind: 'queue', queue: key })}. Declare it, or check its name.`;
   return new SegwatchError('unroutable', message);
-}
-
-function nacked(target: Target): SegwatchError {
-  return new SegwatchError(
-    'refused',
-    `The broker rejected a message for ${formatTarget(target)}. Its queue is likely full: check the length limit.`,
-  );
 }
