@@ -51,7 +51,10 @@ export class Partner {
   ) {
     for (const { body, headers } of messages)
       this.channel.publish(exchange, key, body, { headers, persistent: true, ...options });
-    await this.channel.waitForConfirms();
+    await this.channel.waitForConfirms().catch((error: Error) => {
+      // RabbitMQ 4.2 says this when a page's tap closes just then, although every other queue has the message.
+      if (exchange === '' || error.message !== 'message nacked') throw error;
+    });
   }
 
   toQueue(queue: string, messages: Outgoing[], options?: Options.Publish) {
