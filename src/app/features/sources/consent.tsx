@@ -28,7 +28,8 @@ export function Consent({ text, source }: { text: string; source: Source }): Rea
           ?
         </strong>{' '}
         Its consumers lose nothing. But a message that only this tap matches then counts as routed: its
-        publisher gets no return, and an alternate exchange no longer receives it.
+        publisher gets no return, and an alternate exchange no longer receives it. On RabbitMQ 4.2, publishers
+        can also get a few false rejections at the moment when the tap closes.
       </Notice>
     );
   }
