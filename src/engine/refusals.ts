@@ -60,7 +60,7 @@ export function brokerAlarm(reason: string): Problem {
 function rejectionAdvice(target: Target): string {
   return target.kind === 'queue'
     ? 'Its queue is likely full: check the length limit.'
-    : 'A queue behind it is likely full: check the length limits. If none is, a tap closed just then: send again.';
+    : 'A queue behind it is likely full: check the length limits. If none is, a tap closed just then: see what arrived before you send again.';
 }
 
 function sourceAdvice(source: Source): string {
