@@ -27,11 +27,13 @@ export const nodeSpeed = {
       await channel.deleteQueue('files');
       return { ms, peaks };
     };
-    const { ours, plain } = await interleaved({
-      ours: pair(
-        [BUILT_COMMAND, 'send', input, '--to', 'queue:files'],
+    const commands = (...sendFlags) =>
+      pair(
+        [BUILT_COMMAND, 'send', input, '--to', 'queue:files', ...sendFlags],
         [BUILT_COMMAND, 'receive', '--from', 'consume:files', '--out', out, '--count', '1'],
-      ),
+      );
+    const { ours, plain } = await interleaved({
+      ours: commands(),
       plain: pair(
         [join(ROOT, 'bench/plain/send.js'), input, 'files'],
         [join(ROOT, 'bench/plain/receive.js'), join(out, 'input.bin'), 'files'],
@@ -45,6 +47,14 @@ export const nodeSpeed = {
       '80% of plain amqplib; under 200 MiB each',
       `${speed(SIZE, ours.ms)}: ${percent(plain.ms / ours.ms)} of plain (${speed(SIZE, plain.ms)}); peaks of ${sendPeak} and ${receivePeak} MiB`,
     );
+    for (const segmentSize of [1_000_000, 4_000_000]) {
+      const { peaks } = await commands('--segment-size', String(segmentSize))();
+      report(
+        `the same in ${segmentSize.toLocaleString('en')}-byte segments (one run)`,
+        'under 200 MiB each',
+        `peaks of ${peaks.map(Math.round).join(' and ')} MiB`,
+      );
+    }
     rmSync(input);
   },
 };
