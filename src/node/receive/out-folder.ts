@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { copyFile, link, lstat, mkdir, readdir, rename, rm, stat, writeFile } from 'node:fs/promises';
+import { copyFile, lstat, mkdir, readdir, rm, stat, writeFile } from 'node:fs/promises';
 import { extname, join, resolve } from 'node:path';
 import { encodeText } from '../../core/bytes.ts';
 import { findingsOf } from '../../core/findings/findings.ts';
@@ -13,7 +13,8 @@ import type { Piece } from '../../engine/store/folder.ts';
 import { DATA_SUFFIX, INDEX_SUFFIX } from '../../engine/store/part.ts';
 import { allNumbers } from '../../engine/store/payload-store.ts';
 import { DiskFolder } from '../files/disk-folder.ts';
-import { hasCode, syncDirectory, withFile } from '../files/file-io.ts';
+import { syncDirectory } from '../files/file-io.ts';
+import { placeAt } from '../files/place-at.ts';
 import { writePieces } from '../files/write-pieces.ts';
 import { nodePlatform } from '../platform.ts';
 import { FileStore } from './file-store.ts';
@@ -133,22 +134,4 @@ export class OutFolder {
   #partPath(transfer: Transfer, suffix: string): string {
     return join(this.partsDir, `${this.store.partName(transfer)}${suffix}`);
   }
-}
-
-/** A hard link is a rename that refuses to overwrite. Resolves to false if the name is taken. */
-async function placeAt(whole: string, path: string): Promise<boolean> {
-  try {
-    await link(whole, path);
-    return true;
-  } catch (error) {
-    if (hasCode(error, 'EEXIST')) return false;
-    if (!hasCode(error, 'EPERM', 'ENOTSUP', 'ENOSYS')) throw error;
-  }
-  // This file system has no hard links. The part stays whole until `done`, so a copy is renamed.
-  const copy = whole.replace(/\.\w+$/, `.copy${WHOLE_SUFFIX}`);
-  await copyFile(whole, copy);
-  await withFile(copy, 'r+', (file) => file.sync());
-  if (await lstat(path).catch(() => undefined)) return rm(copy).then(() => false);
-  await rename(copy, path);
-  return true;
 }
