@@ -25,6 +25,12 @@ export interface Link {
   ack(tags: readonly Tag[]): void;
   /** Needs `individualAcks`. Without `requeue`, the broker dead-letters or drops the message. */
   reject(delivery: Delivery, requeue: boolean): void;
+  /**
+   * Ends the deliveries, and resolves after the last one. It never rejects. Those that are unsettled can
+   * then be acknowledged, so that a `close` gives none back: a quorum queue drops a message that it gets
+   * back too often. Acknowledge nothing while this is pending.
+   */
+  cancel(): Promise<void>;
   close(reason?: SegwatchError): void;
 }
 
@@ -35,6 +41,8 @@ export interface SubscribeOptions {
   onDelivery(delivery: Delivery): void;
   /** The broker has more for us than we have taken. */
   onBacklog?(): void;
+  /** The queue gives its messages to another consumer and none to us, or that has ended. */
+  onStandby?(isStandby: boolean): void;
 }
 
 export interface Delivery {

@@ -12,6 +12,7 @@ import {
   type SubscribeOptions,
   type Tag,
 } from '../../engine/link.ts';
+import { PrefetchWindow } from '../../engine/prefetch-window.ts';
 import { publishRefused, Rejection, subscriptionRefused } from '../../engine/refusals.ts';
 import { nodePlatform } from '../platform.ts';
 import { readMessage, type AmqpDelivery } from './read-message.ts';
@@ -25,6 +26,7 @@ export interface AmqpPeer {
 
 /** A blocked or dead broker never answers a close. */
 const CLOSE_TIMEOUT_MS = 2_000;
+const CONSUMER_TAG = 'segwatch';
 const NOT_FOUND = 404;
 const RESOURCE_LOCKED = 405;
 
@@ -37,13 +39,17 @@ export class AmqpLink implements Link {
   readonly #connection: ChannelModel;
   readonly #channel: ConfirmChannel;
   readonly #peer: AmqpPeer;
+  readonly #window = new PrefetchWindow(nodePlatform);
   #closedBy: SegwatchError | undefined;
   #markClosed: (error: SegwatchError) => void = () => {};
   /** Explains a channel error by what the channel was last asked to do. */
   #refused: ((reason: string) => SegwatchError) | undefined;
   #options: SubscribeOptions | undefined;
   #unbindTap: (() => Promise<unknown>) | undefined;
-  #unsettled = 0;
+  #source: Source | undefined;
+  #cancelled: Promise<void> | undefined;
+  /** Rejections that wait for a cancellation, since each would make room for another delivery. */
+  #heldBack: (() => void)[] | undefined;
 
   constructor(connection: ChannelModel, channel: ConfirmChannel, peer: AmqpPeer) {
     this.#connection = connection;
@@ -61,20 +67,24 @@ export class AmqpLink implements Link {
 
   async subscribe(source: Source, options: SubscribeOptions): Promise<void> {
     const channel = this.#channel;
+    this.#source = source;
     this.#options = options;
     this.#refused = (reason) => subscriptionRefused(source, reason);
     const onMessage = (message: Message | null): void => {
       if (!message)
         return this.close(subscriptionRefused(source, 'the queue was deleted, or its node went down'));
       if (this.#closedBy) return;
-      this.#unsettled++;
+      this.#window.noteDelivery();
       options.onDelivery(readMessage(message, source.kind === 'firehose'));
     };
     await this.#guarded(async () => {
       await channel.prefetch(LIMITS.prefetch);
       const start =
         source.kind === 'stream' ? { 'x-stream-offset': options.offset ?? streamStart(source.from) } : {};
-      await channel.consume(await this.#queueOf(source), onMessage, { arguments: start });
+      await channel.consume(await this.#queueOf(source), onMessage, {
+        consumerTag: CONSUMER_TAG,
+        arguments: start,
+      });
     });
   }
 
@@ -118,26 +128,34 @@ export class AmqpLink implements Link {
   }
 
   ack(tags: readonly Tag[]): void {
-    const individually = this.#options?.individualAcks ?? false;
+    // Of a burst of acknowledgements a quorum queue's channel holds most back, and loses them if it closes.
+    const isLast = this.#cancelled && tags.length === this.#window.unsettled;
+    const individually = this.#options?.individualAcks && !isLast;
     this.#settle(() => {
-      for (const deliveryTag of individually ? tags : tags.slice(-1)) {
+      if (tags.length === 0) return;
+      for (const deliveryTag of individually ? tags : [Math.max(...tags.map(Number))]) {
         // amqplib reads nothing else of it, and whole messages would keep their bodies in memory.
         this.#channel.ack({ fields: { deliveryTag } } as Message, !individually);
       }
-      // Any round trip will do. What comes before its answer was sent before the broker saw the acks,
-      // and if that fills the prefetch window, the broker was waiting for us.
-      const settledNow = tags.length;
-      this.#unsettled -= settledNow;
-      this.#channel.prefetch(LIMITS.prefetch).then(
-        () => this.#unsettled + settledNow >= LIMITS.prefetch && this.#options?.onBacklog?.(),
+      const wasFull = this.#window.noteSettled(tags.length);
+      this.#roundTrip().then(
+        () => wasFull() && this.#options?.onBacklog?.(),
         () => {},
       );
     });
   }
 
   reject(delivery: Delivery, requeue: boolean): void {
-    this.#unsettled--;
+    if (this.#heldBack) return void this.#heldBack.push(() => this.reject(delivery, requeue));
+    this.#window.noteSettled(1);
     this.#settle(() => this.#channel.reject((delivery as AmqpDelivery).message, requeue));
+  }
+
+  cancel(): Promise<void> {
+    return (this.#cancelled ??= Promise.race([this.#cancel(), this.closed]).then(
+      () => {},
+      () => this.close(this.#lost()),
+    ));
   }
 
   /** Declares a durable queue, unless one of that name exists, whatever its arguments. */
@@ -162,6 +180,19 @@ export class AmqpLink implements Link {
       () => clearTimeout(timer),
       () => {},
     );
+  }
+
+  async #cancel(): Promise<void> {
+    const heldBack = (this.#heldBack = new Array<() => void>());
+    if (this.#source?.kind === 'consume') await this.#window.lull(() => this.#roundTrip());
+    await this.#channel.cancel(CONSUMER_TAG);
+    this.#heldBack = undefined;
+    for (const reject of heldBack) reject();
+  }
+
+  /** Any request will do that changes nothing. */
+  async #roundTrip(): Promise<void> {
+    await this.#channel.prefetch(LIMITS.prefetch);
   }
 
   async #takeLeave(): Promise<void> {

@@ -6,14 +6,23 @@ import type { Source, Target } from '../../core/wire/address.ts';
 import type { Broker } from '../../core/wire/broker-address.ts';
 import type { Headers } from '../../core/wire/headers.ts';
 import type { Delivery, Link, OutgoingMessage, SubscribeOptions, Tag } from '../../engine/link.ts';
+import { PrefetchWindow } from '../../engine/prefetch-window.ts';
 import { publishRefused, subscriptionRefused } from '../../engine/refusals.ts';
+import { browserPlatform } from '../platform.ts';
 import { connectionLost, loginRefused, textFrames, unreachable } from './connect-errors.ts';
 import { destinationOf, readDestination, subscriptionOf, type Subscription } from './destinations.ts';
 import { LiftingSocket } from './lifting-socket.ts';
 
 const HEARTBEAT_MS = 5_000;
 const CONNECT_TIMEOUT_MS = 8_000;
+/**
+ * Of a burst of acknowledgements, RabbitMQ holds most back until a quorum queue has written the first, and
+ * loses them if the connection ends. No receipt tells when that is over, so the socket stays open this long.
+ */
+const LINGER_MS = 2_000;
 const SUBSCRIPTION_ID = 'only';
+/** RabbitMQ's pseudo-queue for direct replies. Any user may subscribe, and nothing comes unasked. */
+const SILENT_QUEUE = '/amq/queue/amq.rabbitmq.reply-to';
 /** STOMP's own bookkeeping, which says nothing about the message. */
 const PLUMBING = new Set([
   'subscription',
@@ -47,12 +56,15 @@ export class StompLink implements Link {
   readonly #socket: LiftingSocket;
   readonly #client: Client;
   readonly #receipts = new Map<string, Awaited>();
+  readonly #window = new PrefetchWindow(browserPlatform);
   #closedBy: SegwatchError | undefined;
   #markClosed: (error: SegwatchError) => void = () => {};
   #subscription: { options: SubscribeOptions; refused(reason?: string): SegwatchError } | undefined;
   #receiptCount = 0;
-  #delivered = 0;
-  #settled = 0;
+  #isConsuming = false;
+  #cancelled: Promise<void> | undefined;
+  /** Rejections that wait for a cancellation, since each would make room for another delivery. */
+  #heldBack: (() => void)[] | undefined;
 
   constructor(url: string, broker: Broker) {
     const { login, passcode, vhost } = broker;
@@ -96,6 +108,7 @@ export class StompLink implements Link {
 
   subscribe(source: Source, options: SubscribeOptions): Promise<void> {
     const refused = (reason?: string): SegwatchError => subscriptionRefused(source, reason);
+    this.#isConsuming = source.kind === 'consume';
     return this.subscribeTo(
       subscriptionOf(source, options.offset),
       options,
@@ -117,7 +130,7 @@ export class StompLink implements Link {
       if (this.#closedBy) return;
       const header = received.destination ?? '';
       if (header !== known.header) known = { header, destination: readDestination(header, isFirehose) };
-      this.#delivered++;
+      this.#window.noteDelivery();
       options.onDelivery(toDelivery(received, body, known.destination));
     };
     return this.#withReceipt(refused, (receipt) =>
@@ -152,35 +165,67 @@ export class StompLink implements Link {
     const last = tags.at(-1);
     const options = this.#subscription?.options;
     if (this.#closedBy || last === undefined || !options) return;
-    if (options.individualAcks) {
+    // The subscription that stands in after a cancellation takes no cumulative acknowledgement.
+    if (options.individualAcks || this.#cancelled) {
       for (const tag of tags.slice(0, -1)) this.#client.ack(`${tag}`, SUBSCRIPTION_ID);
     }
-    const settledBefore = this.#settled;
-    this.#settled += tags.length;
-    // All that comes before this receipt was sent before the broker saw the ACK. If that fills the
-    // prefetch window, the broker was waiting for us.
-    const checkBacklog = (): void => {
-      if (this.#delivered - settledBefore >= LIMITS.prefetch) options.onBacklog?.();
-    };
-    const receipt = this.#expect({ resolve: checkBacklog, reject: () => {} });
+    const wasFull = this.#window.noteSettled(tags.length);
+    const receipt = this.#expect({ resolve: () => wasFull() && options.onBacklog?.(), reject: () => {} });
     this.#client.ack(`${last}`, SUBSCRIPTION_ID, { receipt });
   }
 
-  reject({ tag }: Delivery, requeue: boolean): void {
+  reject(delivery: Delivery, requeue: boolean): void {
     if (this.#closedBy) return;
-    this.#settled++;
-    this.#client.nack(`${tag}`, SUBSCRIPTION_ID, { requeue: `${requeue}` });
+    if (this.#heldBack) return void this.#heldBack.push(() => this.reject(delivery, requeue));
+    this.#window.noteSettled(1);
+    this.#client.nack(`${delivery.tag}`, SUBSCRIPTION_ID, { requeue: `${requeue}` });
+  }
+
+  cancel(): Promise<void> {
+    return (this.#cancelled ??= this.#cancel().catch(() => {}));
   }
 
   close(reason = new SegwatchError('connection-lost', 'The connection was closed.')): void {
     if (this.#closedBy) return;
     this.#closedBy = reason;
-    // Forced, so that nothing waits for the closing handshake of a link that may be dead.
-    void this.#client.deactivate({ force: true });
-    this.#socket.close();
+    if (this.#cancelled && this.#isConsuming) setTimeout(() => this.#hangUp(), LINGER_MS);
+    else this.#hangUp();
     for (const awaited of this.#receipts.values()) awaited.reject(reason);
     this.#receipts.clear();
     this.#markClosed(reason);
+  }
+
+  #hangUp(): void {
+    // Forced, so that nothing waits for the closing handshake of a link that may be dead.
+    void this.#client.deactivate({ force: true });
+    this.#socket.close();
+  }
+
+  /**
+   * RabbitMQ takes an ACK, and passes a delivery on, only while some subscription has its id. So a silent
+   * one takes the id over, in the same WebSocket message, which lets no delivery come between the two.
+   */
+  async #cancel(): Promise<void> {
+    if (!this.#subscription) return;
+    const heldBack = (this.#heldBack = new Array<() => void>());
+    if (this.#isConsuming) await this.#window.lull(() => this.#roundTrip());
+    await this.#withReceipt(undefined, (receipt) =>
+      this.#socket.send(
+        `UNSUBSCRIBE\nid:${SUBSCRIPTION_ID}\n\n\0` +
+          `SUBSCRIBE\nid:${SUBSCRIPTION_ID}\ndestination:${SILENT_QUEUE}\nreceipt:${receipt}\n\n\0`,
+      ),
+    );
+    // The last deliveries come behind that receipt.
+    await this.#roundTrip();
+    this.#heldBack = undefined;
+    for (const reject of heldBack) reject();
+  }
+
+  /** An empty transaction is the one request in STOMP that changes nothing. */
+  #roundTrip(): Promise<void> {
+    return this.#withReceipt(undefined, (receipt) =>
+      this.#socket.send(`BEGIN\ntransaction:none\n\n\0ABORT\ntransaction:none\nreceipt:${receipt}\n\n\0`),
+    );
   }
 
   #withReceipt(refused: Awaited['refused'], transmit: (receipt: string) => unknown): Promise<void> {
@@ -216,6 +261,6 @@ function toDelivery(all: Headers, body: Bytes, destination: string): Delivery {
     destination,
     redelivered: all.redelivered === 'true',
     offset: offset === undefined ? undefined : Number(offset),
-    tag: all.ack ?? '',
+    tag: all['message-id'] ?? '',
   };
 }
