@@ -30,9 +30,17 @@ export async function withFile<T>(
   }
 }
 
-/** Makes a new name in a directory outlast a power cut. Windows has no such call. */
+/** The ways in which file systems say that they do not sync directories. A failing disk says EIO or ENOSPC. */
+const NO_DIRECTORY_SYNC = ['EINVAL', 'ENOTSUP', 'ENOSYS', 'EBADF', 'EISDIR', 'EPERM', 'EACCES'];
+
+/** Makes a new name in a directory outlast a power cut. Windows and some network mounts have no such call. */
 export async function syncDirectory(dir: string): Promise<void> {
-  if (process.platform !== 'win32') await withFile(dir, 'r', (handle) => handle.sync());
+  if (process.platform === 'win32') return;
+  try {
+    await withFile(dir, 'r', (handle) => handle.sync());
+  } catch (error) {
+    if (!hasCode(error, ...NO_DIRECTORY_SYNC)) throw error;
+  }
 }
 
 export function hasCode(error: unknown, ...codes: string[]): boolean {

@@ -9,7 +9,8 @@ export async function placeAt(whole: string, path: string): Promise<boolean> {
     return true;
   } catch (error) {
     if (hasCode(error, 'EEXIST')) return false;
-    if (!hasCode(error, 'EPERM', 'ENOTSUP', 'ENOSYS')) throw error;
+    // Windows says EISDIR on FAT and exFAT, although no directory is involved.
+    if (!hasCode(error, 'EPERM', 'ENOTSUP', 'ENOSYS', 'EISDIR')) throw error;
   }
   // This file system has no hard links. The part stays whole until `done`, so a copy is renamed.
   const copy = whole.replace(/\.\w+$/, '.copy.whole');
