@@ -1,6 +1,7 @@
 import { spawn, type ChildProcess } from 'node:child_process';
-import { closeSync, openSync } from 'node:fs';
+import { appendFileSync, closeSync, openSync } from 'node:fs';
 import { readFile, rename } from 'node:fs/promises';
+import type { Socket } from 'node:net';
 import { stripVTControlCharacters } from 'node:util';
 import { connect } from 'amqplib';
 import { HostError } from '../host-error.ts';
@@ -80,19 +81,35 @@ async function spawnNode(
   const { program, args, env } = installation.command(spec, ['-eval', LIFELINE, ...ownershipMark(spec)]);
   const call = spawnable(program, args);
   const log = openSync(logFile, 'a');
+  // The node must be spared the terminal's Ctrl+C, so that we can stop it in order. A process group of its own
+  // does that. On Windows it takes a console of its own, which `windowsHide` gives only to a child that inherits
+  // no file from us. (`detached` would open a window there.)
+  const isWindows = process.platform === 'win32';
   const child = spawn(call.program, call.args, {
     ...call.options,
     env,
     cwd: spec.dir,
-    stdio: ['pipe', log, log],
-    // In a group of its own, the node is spared the terminal's Ctrl+C and is stopped in order by us.
-    detached: process.platform !== 'win32',
+    stdio: isWindows ? 'pipe' : ['pipe', log, log],
+    detached: !isWindows,
   });
   closeSync(log);
+  for (const output of [child.stdout, child.stderr]) if (output) copyToLog(output as Socket, logFile);
   child.stdin?.on('error', () => undefined);
   if (child.pid !== undefined) return { child, pid: child.pid };
   const cause = await new Promise<Error>((resolve) => child.once('error', resolve));
   throw new HostError(`Cannot run ${program} (${cause.message}). Set SEGWATCH_RABBITMQ to another way.`);
+}
+
+function copyToLog(output: Socket, logFile: string): void {
+  output.on('data', (chunk: Buffer) => {
+    try {
+      appendFileSync(logFile, chunk);
+    } catch {
+      // A log that cannot be written is no reason to stop the broker.
+    }
+  });
+  // epmd inherits the pipe and can outlive the node, which must not keep us running.
+  output.unref();
 }
 
 // RabbitMQ opens its AMQP listener last, after the plugins' listeners and the definitions.
