@@ -1,7 +1,6 @@
-import { invalid, SegwatchError } from '../core/errors.ts';
+import { SegwatchError } from '../core/errors.ts';
 import { formatDuration } from '../core/text/format.ts';
 import { parseTarget } from '../core/wire/address.ts';
-import { checkExtraHeaders } from '../core/wire/extra-headers.ts';
 import { DEFAULT_SEGMENT_SIZE } from '../core/wire/segment.ts';
 import type { SendStatus } from '../engine/send/send-request.ts';
 import { Send } from '../engine/send/send.ts';
@@ -9,6 +8,7 @@ import { amqpDial } from './amqp/dial.ts';
 import type { SendInput, SendOptions } from './api.ts';
 import { openInput } from './files/open-input.ts';
 import { nodePlatform as platform } from './platform.ts';
+import { checkSendOptions } from './send-options.ts';
 import { throttled } from './throttled.ts';
 
 const WAIT_MS = 60_000;
@@ -19,6 +19,7 @@ const PATIENCE_MS = 120_000;
  * payload. Rejects with a SegwatchError.
  */
 export async function send(input: SendInput, options: SendOptions): Promise<SendStatus> {
+  options = checkSendOptions(options);
   const {
     signal,
     wait = false,
@@ -30,7 +31,6 @@ export async function send(input: SendInput, options: SendOptions): Promise<Send
   const target = parseTarget(options.to);
   const dial = amqpDial(options);
   const lingerMs = wait === true ? WAIT_MS : Number(wait);
-  checkOptions(options);
 
   const opened = await openInput(input, signal);
   let cancel = (): void => {};
@@ -62,15 +62,6 @@ export async function send(input: SendInput, options: SendOptions): Promise<Send
     signal?.removeEventListener('abort', cancel);
     await opened.close?.();
   }
-}
-
-function checkOptions({ bare, wait, headers = {}, priority = 0, expiryMs = 0 }: SendOptions): void {
-  checkExtraHeaders(headers);
-  if (bare && wait) throw invalid('A bare send has no feedback key, so there is no `done` to wait for.');
-  if (!Number.isInteger(priority) || priority < 0 || priority > 255)
-    throw invalid('A priority is a whole number from 0 to 255.');
-  if (!Number.isInteger(expiryMs) || expiryMs < 0)
-    throw invalid('An expiry is a whole number of milliseconds.');
 }
 
 function outcomeOf(status: SendStatus, lingerMs: number, signal: AbortSignal | undefined): SendStatus {

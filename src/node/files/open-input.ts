@@ -55,15 +55,22 @@ async function spool(
   size: number | undefined,
   signal: AbortSignal | undefined,
 ): Promise<OpenInput> {
-  const dir = await mkdtemp(join(tmpdir(), 'segwatch-'));
-  const file = await open(join(dir, 'input'), 'w+', 0o600);
+  const dir = await mkdtemp(join(tmpdir(), 'segwatch-')).catch(cannotSpool);
   const remove = (): Promise<void> => rm(dir, { recursive: true, force: true });
-  // Where an open file can be deleted, even a kill leaves nothing behind.
-  await remove().catch(() => {});
+  const file = await open(join(dir, 'input'), 'w+', 0o600)
+    .catch(cannotSpool)
+    // Where an open file can be deleted, even a kill leaves nothing behind.
+    .finally(() => remove().catch(() => {}));
   const close = (): Promise<void> => file.close().then(remove);
   try {
-    const chunks = stream instanceof Readable ? stream : Readable.from(stream);
-    await writeFile(file, signal ? addAbortSignal(signal, chunks) : chunks);
+    const source = stream instanceof Readable ? stream : Readable.from(stream);
+    const chunks: AsyncIterable<Uint8Array | string> = signal ? addAbortSignal(signal, source) : source;
+    // One chunk at a time, so that a failure to write is not taken for a failure to read.
+    for await (const chunk of chunks) {
+      if (typeof chunk !== 'string' && !ArrayBuffer.isView(chunk))
+        throw invalid('A stream must give bytes or strings. Nothing was sent.');
+      await writeFile(file, chunk).catch(cannotSpool);
+    }
     const { size: length } = await file.stat();
     if (size !== undefined && size !== length) {
       throw invalid(
@@ -75,6 +82,15 @@ async function spool(
     await close();
     throw error;
   }
+}
+
+function cannotSpool(cause: unknown): never {
+  throw new SegwatchError(
+    'storage',
+    `The input could not be copied to the temporary folder ${tmpdir()} (${messageOf(cause)}). Nothing was sent. ` +
+      `Make room there, name another folder in ${process.platform === 'win32' ? 'TEMP' : 'TMPDIR'}, or send a file.`,
+    { cause },
+  );
 }
 
 function filePayload(file: FileHandle, size: number): Payload {
