@@ -3,7 +3,7 @@ import { CAPTURE_START, captureEntry, openCapture } from '../engine/capture/capt
 import type { Receiver } from '../engine/receive/receiver.ts';
 import { readPieces, type Piece } from '../engine/store/folder.ts';
 import { browserPlatform } from './platform.ts';
-import { blobExtent, toBlob } from './storage/blobs.ts';
+import { blobExtent, toDownload } from './storage/blobs.ts';
 
 export async function saveCapture(
   receiver: Receiver,
@@ -11,11 +11,12 @@ export async function saveCapture(
   withPayloads: boolean,
 ): Promise<Blob> {
   const parts: BlobPart[] = [CAPTURE_START];
+  const totalBytes = transfers.reduce((sum, { ledger }) => sum + ledger.bytes, 0);
   for (const transfer of transfers.toSorted((a, b) => a.identity.startedAt - b.identity.startedAt)) {
     const readSegments = async (numbers: number[]): Promise<Piece[] | undefined> =>
       withPayloads ? receiver.pieces(transfer, numbers) : undefined;
     const entry = await captureEntry(transfer, readSegments);
-    if (transfer.isWhole) parts.push(await toBlob(entry));
+    if (transfer.isWhole) parts.push(await toDownload(entry, totalBytes));
     // Its file may still grow, which would spoil a blob that referred to it.
     else for await (const bytes of readPieces(entry)) parts.push(bytes);
   }

@@ -6,6 +6,7 @@ import { FeedbackSender } from '../engine/receive/feedback-sender.ts';
 import { Receiver } from '../engine/receive/receiver.ts';
 import { publishOne } from '../engine/send/publish-one.ts';
 import type { Piece } from '../engine/store/folder.ts';
+import { TaskQueue } from '../engine/store/task-queue.ts';
 import { WatchStore } from '../engine/store/watch-store.ts';
 import { saveCapture, showCapture } from './captures.ts';
 import { ChatDesk } from './chat/chat-desk.ts';
@@ -15,7 +16,7 @@ import { Sends } from './sends.ts';
 import { Sources } from './sources.ts';
 import { declareStream } from './stomp/declare-stream.ts';
 import { noBroker, stompDial } from './stomp/dial.ts';
-import { toBlob } from './storage/blobs.ts';
+import { toBlob, toDownload } from './storage/blobs.ts';
 import { History } from './storage/history.ts';
 import { KeptStores } from './storage/kept-stores.ts';
 import { openScratch } from './storage/scratch.ts';
@@ -65,11 +66,18 @@ export function createCommands(): Commands {
   const sends: Sends = new Sends(() => updates.refresh('sends', () => sends.views()));
 
   const transfersOf = (keys: string[]): Transfer[] => keys.flatMap((key) => tracker.get(key) ?? []);
-  async function piecesOf(of: PayloadRef): Promise<Piece[] | undefined> {
+  async function findPieces(of: PayloadRef): Promise<Piece[] | undefined> {
     if ('message' in of) return receiver.messages.pieces(of.message);
     const transfer = tracker.get(of.transfer);
     return transfer && receiver.pieces(transfer, of.seq === undefined ? undefined : [of.seq]);
   }
+  async function piecesOf(of: PayloadRef): Promise<Piece[]> {
+    const pieces = await findPieces(of);
+    if (!pieces) throw invalid('Those bytes are not here: they have not arrived, or were not kept.');
+    return pieces;
+  }
+  // Saving and removing take turns, so that nothing is deleted under a download that is still being put together.
+  const turns = new TaskQueue();
 
   return {
     start(settings, onUpdate) {
@@ -92,16 +100,13 @@ export function createCommands(): Commands {
     select: (key) => updates.select(key),
     requestRepair: (key) => transfersOf([key]).forEach((transfer) => feedback.requestMissing(transfer)),
     async remove(keys) {
-      await Promise.all(transfersOf(keys).map((transfer) => receiver.remove(transfer)));
+      await turns.run(() => Promise.all(transfersOf(keys).map((transfer) => receiver.remove(transfer))));
     },
     async removeMessages(keys) {
-      await Promise.all(keys.map((key) => receiver.messages.remove(key)));
+      await turns.run(() => Promise.all(keys.map((key) => receiver.messages.remove(key))));
     },
-    async payload(of) {
-      const pieces = await piecesOf(of);
-      if (!pieces) throw invalid('Those bytes are not here: they have not arrived, or were not kept.');
-      return toBlob(pieces);
-    },
+    payload: async (of) => toBlob(await piecesOf(of)),
+    download: (of) => turns.run(async () => toDownload(await piecesOf(of))),
     findings: (keys) => keys.map((key) => transfersOf([key]).flatMap(findingsOf)),
 
     send: (spec) => sends.send(spec, dial),
@@ -109,7 +114,8 @@ export function createCommands(): Commands {
     dismissSend: (id) => sends.dismiss(id),
     publish: (target, message) => publishOne(dial, platform, target, message),
 
-    saveCapture: (keys, withPayloads) => saveCapture(receiver, transfersOf(keys), withPayloads),
+    saveCapture: (keys, withPayloads) =>
+      turns.run(() => saveCapture(receiver, transfersOf(keys), withPayloads)),
     openCapture: (file) => showCapture(receiver, file),
     replay: (keys, target, speed) => sends.replay(transfersOf(keys), receiver, target, speed, dial),
 

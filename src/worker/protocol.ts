@@ -33,7 +33,10 @@ export interface Commands {
   requestRepair(key: string): void;
   remove(keys: string[]): Promise<void>;
   removeMessages(keys: string[]): Promise<void>;
+  /** For a preview. It may become unreadable once its transfer or message is removed. */
   payload(of: PayloadRef): Promise<Blob>;
+  /** The same bytes, which stay readable for as long as a download needs. */
+  download(of: PayloadRef): Promise<Blob>;
   findings(keys: string[]): Finding[][];
 
   send(spec: SendSpec): string;

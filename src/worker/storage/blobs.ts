@@ -5,6 +5,9 @@ import { OpfsFolder } from './opfs-folder.ts';
 
 /** Smaller results are copied, so that they outlive any change to their file. */
 const COPY_BELOW_BYTES = 8 * MIB;
+/** The time that a download is given: enough to answer a "save as" question, and to write to a slow disk. */
+const DOWNLOAD_START_MS = 300_000;
+const DOWNLOAD_BYTES_PER_MS = 5_000;
 
 /** A file that the user chose, which can change or vanish under us. */
 class ChosenFile {
@@ -38,8 +41,13 @@ export function blobExtent(blob: Blob): Extent {
   return { folder: new ChosenFile(blob), name: '', offset: 0, length: blob.size };
 }
 
+/** A blob that stays readable for a download of `downloadBytes`, even if its files are removed meanwhile. */
+export function toDownload(pieces: readonly Piece[], downloadBytes = sizeOf(pieces)): Promise<Blob> {
+  return toBlob(pieces, DOWNLOAD_START_MS + downloadBytes / DOWNLOAD_BYTES_PER_MS);
+}
+
 /** Large stretches of files are referred to, not read, so a payload of any size costs no memory. */
-export async function toBlob(pieces: readonly Piece[]): Promise<Blob> {
+export async function toBlob(pieces: readonly Piece[], loanMs = 0): Promise<Blob> {
   const parts: BlobPart[] = [];
   const copies = sizeOf(pieces) < COPY_BELOW_BYTES;
   let open: { extent: Extent; file: Blob | undefined } | undefined;
@@ -49,6 +57,7 @@ export async function toBlob(pieces: readonly Piece[]): Promise<Blob> {
       continue;
     }
     if (!copies && (open?.extent.folder !== piece.folder || open.extent.name !== piece.name)) {
+      if (loanMs > 0 && piece.folder instanceof OpfsFolder) await piece.folder.lend(piece.name, loanMs);
       open = { extent: piece, file: await fileOf(piece) };
     }
     if (open?.file) parts.push(open.file.slice(piece.offset, piece.offset + piece.length));

@@ -1,11 +1,14 @@
 import { joinBytes, KIB, type Bytes } from '../../core/bytes.ts';
 import type { Folder } from '../../engine/store/folder.ts';
 import { TaskQueue } from '../../engine/store/task-queue.ts';
+import { isLoanMarker, Loans } from './loans.ts';
 
 const OPEN_HANDLES = 600;
 const IDLE_MS = 2_000;
 /** Each write has a fixed cost, so smaller chunks are joined first. */
 const JOIN_BELOW_BYTES = 32 * KIB;
+/** What browsers call a file that is locked. The second is WebKit's word. */
+const LOCKED = ['NoModificationAllowedError', 'InvalidStateError'];
 
 /** A directory of the origin's private file system. Browsers offer it only to secure contexts. */
 export async function opfsDirectory(name: string): Promise<FileSystemDirectoryHandle | undefined> {
@@ -28,14 +31,15 @@ export class OpfsFolder implements Folder {
   /** An access handle locks its file and is slow to get, so those in use stay open. */
   readonly #handles = new Map<string, FileSystemSyncAccessHandle>();
   readonly #tasks = new TaskQueue();
+  #loans: Loans | undefined;
   #idleTimer: ReturnType<typeof setTimeout> | undefined;
 
   constructor(directory: FileSystemDirectoryHandle) {
     this.#directory = directory;
   }
 
-  list(): Promise<string[]> {
-    return entryNames(this.#directory);
+  async list(): Promise<string[]> {
+    return (await entryNames(this.#directory)).filter((name) => !isLoanMarker(name));
   }
 
   async size(name: string): Promise<number> {
@@ -73,13 +77,24 @@ export class OpfsFolder implements Folder {
     return this.#use(name, true, (handle) => handle.truncate(size));
   }
 
+  /**
+   * A lent file is deleted only once its loans have ended. If the tab goes first, the next one finds a file that
+   * nothing names, and removes it again.
+   */
   remove(name: string): Promise<void> {
     return this.#tasks.run(async () => {
       this.#close(name);
-      await this.#directory.removeEntry(name).catch((error: unknown) => {
-        if (!isNotFound(error)) throw error;
-      });
+      const endings = (await this.#readLoans()).endings(name);
+      if (endings.length === 0) return this.#delete(name);
+      Promise.all(endings)
+        .then(() => this.remove(name))
+        .catch(() => {});
     });
+  }
+
+  /** Keeps a file on disk for so long, even if it is removed meanwhile. */
+  lend(name: string, ms: number): Promise<void> {
+    return this.#tasks.run(async () => (await this.#readLoans()).add(name, ms));
   }
 
   /** It stays readable only while the file is left unchanged. */
@@ -113,10 +128,21 @@ export class OpfsFolder implements Folder {
         return handle;
       } catch (error) {
         // After a reload, the old worker's handles can outlast its locks for a moment.
-        if (attempt === 50 || (error as DOMException).name !== 'NoModificationAllowedError') throw error;
+        if (attempt === 50 || !LOCKED.includes((error as DOMException).name)) throw error;
         await new Promise((resolve) => setTimeout(resolve, 100));
       }
     }
+  }
+
+  /** Called within a task, so it reads them once. */
+  async #readLoans(): Promise<Loans> {
+    return (this.#loans ??= new Loans(this.#directory, await entryNames(this.#directory)));
+  }
+
+  async #delete(name: string): Promise<void> {
+    await this.#directory.removeEntry(name).catch((error: unknown) => {
+      if (!isNotFound(error)) throw error;
+    });
   }
 
   #close(name: string): void {

@@ -1,4 +1,5 @@
 import { browserPlatform } from '../platform.ts';
+import { Loans } from './loans.ts';
 import { acquireLock } from './locks.ts';
 import { entryNames, opfsDirectory, OpfsFolder } from './opfs-folder.ts';
 
@@ -10,9 +11,7 @@ export async function openScratch(): Promise<OpfsFolder | undefined> {
   if (!root) return undefined;
   try {
     for (const name of await entryNames(root)) {
-      void navigator.locks.request(lockName(name), () =>
-        root.removeEntry(name, { recursive: true }).catch(() => {}),
-      );
+      void navigator.locks.request(lockName(name), () => deleteFolder(root, name).catch(() => {}));
     }
     const name = browserPlatform.newId();
     await acquireLock(lockName(name));
@@ -20,4 +19,11 @@ export async function openScratch(): Promise<OpfsFolder | undefined> {
   } catch {
     return undefined;
   }
+}
+
+/** A download that the folder's tab began may still be reading it. */
+async function deleteFolder(root: FileSystemDirectoryHandle, name: string): Promise<void> {
+  const directory = await root.getDirectoryHandle(name);
+  await Promise.all(new Loans(directory, await entryNames(directory)).endings());
+  await root.removeEntry(name, { recursive: true });
 }

@@ -30,7 +30,7 @@ export function DetailHead({ row, missing }: { row: TransferRow; missing: readon
 
   async function download(): Promise<void> {
     const name = row.name ?? `${shortDestination(row.destination)}-${row.ordinal}.bin`;
-    saveFile(await worker.payload({ transfer: key }), row.state === 'corrupt' ? `${name}.corrupt` : name);
+    saveFile(await worker.download({ transfer: key }), row.state === 'corrupt' ? `${name}.corrupt` : name);
     if (warning) showToast(warning, 'warning');
   }
 

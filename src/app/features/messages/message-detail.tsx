@@ -21,7 +21,8 @@ export function removeMessages(messages: PlainMessage[]): void {
 export function MessageDetail({ message }: { message: PlainMessage }): ReactNode {
   const { key, source, destination, headers, at, reason } = message;
   const name = shortDestination(destination);
-  const download = async (): Promise<void> => saveFile(await worker.payload({ message: key }), `${name}.bin`);
+  const download = async (): Promise<void> =>
+    saveFile(await worker.download({ message: key }), `${name}.bin`);
   return (
     <section className="panel padded stack" aria-label="Message detail">
       <div className="row">

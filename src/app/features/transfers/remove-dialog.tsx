@@ -16,6 +16,9 @@ export function RemoveDialog({ keys, of }: { keys: string[]; of: 'transfer' | 'm
       }
     >
       <p>What was consumed is gone from the broker, so this browser has the only copy.</p>
+      <p className="muted">
+        A download that has begun goes on. The space of a large one comes back some minutes later.
+      </p>
     </Dialog>
   );
 }
