@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { sha256 } from '../src/host/testing/partner.ts';
+import { segmentsOf, sha256 } from '../src/host/testing/partner.ts';
 import { ChatPage, PNG } from './support/chat-page.ts';
 import { Dashboard } from './support/dashboard.ts';
 import { expect, test } from './support/fixtures.ts';
@@ -171,6 +171,94 @@ test('lines typed while disconnected wait, and go once, in order', async ({
   proxy.refuse(false);
   for (const chat of [other, away])
     await expect(chat.texts).toHaveText(['before', 'meanwhile', 'one', 'two', 'three']);
+});
+
+test('lines typed while disconnected outlive a change of room and a reload, and a file is warned of', async ({
+  proxied: { dashboard, proxy },
+  stranger,
+  page,
+}) => {
+  const [away, other] = [await ChatPage.open(dashboard), await ChatPage.open(await stranger(), 'pierre')];
+  const long = 'long '.repeat(4_000);
+  proxy.refuse(true);
+  proxy.cut();
+  await away.expectLink('waiting');
+  for (const text of ['one', long]) await away.say(text);
+  await away.attach('plan.bin', randomBytes(10));
+  await away.say('');
+  await away.say('two');
+  await expect(away.line('two')).toContainText('sending');
+  await page.getByLabel('Another room').fill('ops');
+  await dashboard.button('Enter').click();
+  await expect(away.texts).toHaveCount(0);
+
+  const questions: string[] = [];
+  page.on('dialog', (dialog) => (questions.push(dialog.type()), void dialog.accept()));
+  await page.reload();
+  expect(questions).toEqual(['beforeunload']);
+  await expect(page.getByText('stopped the sending of “plan.bin”')).toBeVisible();
+  await away.say('psst', 'pierre');
+  await page.reload();
+  await expect(away.line('psst')).toContainText('sending');
+
+  proxy.refuse(false);
+  await expect(other.texts).toHaveText(['one', long, 'two', 'psst'], { timeout: 30_000 });
+  await expect(away.line('psst')).toContainText('delivered');
+  await expect.poll(() => page.evaluate(() => sessionStorage.getItem('segwatch.chat-unsent.v1'))).toBe('[]');
+  await page.reload();
+  expect(questions).toHaveLength(2);
+});
+
+test('lines with one id all show, each with its own attachment, unless one repeats another', async ({
+  dashboard,
+  partner,
+}) => {
+  const line = (from: string, text: string, headers = {}) => ({
+    body: Buffer.from(text),
+    headers: { 'chat-id': '1', 'chat-from': from, ...headers },
+  });
+  const jean = await ChatPage.open(dashboard, 'jean');
+  await jean.attach('own.bin', randomBytes(10));
+  await jean.say('');
+  await expect(jean.line('own.bin')).toHaveAttribute('data-status', 'accepted');
+  const ownId = await jean.line('own.bin').getAttribute('data-line');
+  await partner.toQueue('segwatch.chat.room.lobby', [
+    ...[line('ann', 'hello'), line('bob', 'hello'), line('ann', 'hello'), line('ann', 'again')],
+    line('bob', 'borrowed', { 'chat-id': ownId }),
+  ]);
+  await expect(jean.texts).toHaveText(['hello', 'hello', 'again', 'borrowed']);
+  await expect(jean.line('borrowed')).not.toHaveAttribute('data-status');
+
+  await partner.declare('jean_queue');
+  await partner.toQueue('jean_queue', [line('ann', 'psst'), line('ann', 'psst'), line('bob', 'last')]);
+  await expect(jean.line('last')).toContainText('direct to you');
+  await expect(jean.line('psst')).toHaveCount(1);
+
+  // The stream holds a marker and one segment. The first three files differ in name or size, and are
+  // interleaved. The fourth differs from the first only in its place.
+  const files = [
+    { from: 'ann', name: 'a.bin', size: 25, offset: 0 },
+    { from: 'bob', name: 'b.bin', size: 25, offset: 0 },
+    { from: 'cyd', name: 'a.bin', size: 26, offset: 0 },
+    { from: 'dee', name: 'a.bin', size: 25, offset: 11 },
+  ].map(({ from, ...file }) => {
+    const bytes = randomBytes(file.size);
+    const segments = segmentsOf(bytes, 10, { 'transfer-id': '1', 'transfer-name': file.name });
+    return { from, file, bytes, segments };
+  });
+  await partner.toQueue(
+    'segwatch.chat.room.lobby',
+    files.map(({ from, file }) => line(from, `from ${from}`, { 'chat-file': JSON.stringify(file) })),
+  );
+  await expect(jean.log.locator('[data-attachment=waiting]')).toHaveCount(4);
+  await partner.toQueue('segwatch.chat.files', [
+    ...[0, 1, 2].flatMap((seq) => files.slice(0, 3).map(({ segments }) => segments[seq]!)),
+    ...files[3]!.segments,
+  ]);
+  for (const { from, bytes } of files) {
+    const download = jean.line(`from ${from}`).getByRole('button', { name: 'Download' });
+    expect((await dashboard.saved(() => download.click())).bytes, from).toEqual(bytes);
+  }
 });
 
 test('a file and a very long message reach someone who was offline', async ({ dashboard, stranger }) => {

@@ -120,8 +120,12 @@ export function createCommands(): Commands {
     replay: (keys, target, speed) => sends.replay(transfersOf(keys), receiver, target, speed, dial),
 
     setChatSeat: (seat) => desk.seat(seat, dial),
-    say: (draft) => desk.use((chat) => chat.say(draft)),
-    fetchAttachment: (id, offset) => desk.use((chat) => chat.downloads.fetch(id, offset)),
-    attachment: (id) => desk.use((chat) => chat.downloads.blob(id)),
+    async say(draft) {
+      // Wrapped, so that the desk does not wait for the broker too.
+      const { answered } = await desk.use((chat) => ({ answered: chat.say(draft) }));
+      return answered;
+    },
+    fetchAttachment: (key) => desk.use((chat) => chat.fetchAttachment(key)),
+    attachment: (key) => desk.use((chat) => chat.downloads.blob(key)),
   };
 }

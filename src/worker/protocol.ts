@@ -13,9 +13,16 @@ import type { OutgoingMessage } from '../engine/link.ts';
 import type { ConsumeOptions } from '../engine/receive/consumer.ts';
 import type { ReaderStatus } from '../engine/receive/source-reader.ts';
 import type { SendOptions, SendStatus } from '../engine/send/send-request.ts';
-import type { AttachmentProgress, ChatLine, ChatSeat, ChatStatus, Draft } from './chat/protocol.ts';
+import type {
+  AttachmentProgress,
+  ChatLine,
+  ChatSeat,
+  ChatStatus,
+  Draft,
+  SignedDraft,
+} from './chat/protocol.ts';
 
-export type { AttachmentProgress, ChatLine, ChatSeat, ChatStatus };
+export type { AttachmentProgress, ChatLine, ChatSeat, ChatStatus, Draft, SignedDraft };
 
 /** All that the page can ask of the worker. A failure rejects with a message for the user. */
 export interface Commands {
@@ -50,9 +57,10 @@ export interface Commands {
 
   /** Opens the chat on the current broker, moves within it, or closes it. */
   setChatSeat(seat: ChatSeat | undefined): Promise<void>;
-  say(draft: Draft): Promise<void>;
-  fetchAttachment(id: string, offset: number): Promise<void>;
-  attachment(id: string): Promise<Blob>;
+  /** Rejects a draft that cannot be sent. Resolves when the broker has answered: to the reason, if it refused. */
+  say(draft: SignedDraft): Promise<string | undefined>;
+  fetchAttachment(lineKey: string): Promise<void>;
+  attachment(lineKey: string): Promise<Blob>;
 }
 
 export interface SourceRequest {

@@ -4,6 +4,7 @@ import { DEFAULT_ROOM, generateName, parseChatName } from '../../core/chat/names
 import { attempt } from '../../core/errors.ts';
 import { worker } from '../../worker/client.ts';
 import type { ChatSeat } from '../../worker/protocol.ts';
+import { hasLinesUnderWay, resumeUnsent } from './chat-outbox.ts';
 import { brokerKey, useConnection } from './connection.ts';
 import { useLive } from './live.ts';
 import { navigate, useLocation } from './location.ts';
@@ -41,7 +42,7 @@ let memory = remembered ?? {
   readAt: 0,
 };
 let isOpen = remembered !== undefined;
-let readIds = new Set<string>();
+let readKeys = new Set<string>();
 
 export const useChat = create<ChatState>(() => ({ rooms: memory.rooms, unread: 0 }));
 
@@ -56,7 +57,8 @@ export function followChat(): void {
   useLive.subscribe((now, before) => now.chatLines !== before.chatLines && countUnread());
   document.addEventListener('visibilitychange', countUnread);
   addEventListener('beforeunload', (event) => {
-    if (useLive.getState().chatLines.some(({ status }) => status === 'sending')) event.preventDefault();
+    // They would outlive a reload, but the page cannot tell that from a closing tab.
+    if (hasLinesUnderWay()) event.preventDefault();
   });
 }
 
@@ -87,6 +89,7 @@ function takeSeat(): void {
   remember({ room, rooms: [...new Set([DEFAULT_ROOM, ...memory.rooms.slice(-LISTED_ROOMS), room])] });
 
   if (JSON.stringify(seat) !== JSON.stringify(useChat.getState().seat)) void worker.setChatSeat(seat);
+  resumeUnsent();
   useChat.setState({ seat, rooms: memory.rooms, refusal: typedName.error ?? typedRoom.error });
   countUnread();
 }
@@ -94,12 +97,12 @@ function takeSeat(): void {
 function countUnread(): void {
   const lines = useLive.getState().chatLines;
   if (useLocation.getState().view === 'chat' && !document.hidden) {
-    readIds = new Set(lines.map(({ id }) => id));
+    readKeys = new Set(lines.map(({ key }) => key));
     remember({ readAt: Date.now() });
   }
-  // After a reload the ids are gone, and the time of the last look stands in for them.
-  const isUnread = ({ id, at = Infinity, status }: (typeof lines)[number]): boolean =>
-    !status && !readIds.has(id) && at > (remembered?.readAt ?? 0);
+  // After a reload the keys are gone, and the time of the last look stands in for them.
+  const isUnread = ({ key, at = Infinity, status }: (typeof lines)[number]): boolean =>
+    !status && !readKeys.has(key) && at > (remembered?.readAt ?? 0);
   useChat.setState({ unread: lines.filter(isUnread).length });
 }
 

@@ -1,5 +1,6 @@
 import * as v from 'valibot';
 import { decodeText, encodeText, type Bytes } from '../bytes.ts';
+import { fingerprint } from '../tracking/fingerprint.ts';
 import { countSchema } from '../tracking/record.ts';
 import { percentDecode, percentEncode, type Headers } from '../wire/headers.ts';
 import { readJson } from '../wire/json.ts';
@@ -77,6 +78,15 @@ export function decodeLine(body: Bytes, headers: Headers, fallbackId: string): L
     file,
     note: notes.filter(Boolean).join(' ') || undefined,
   };
+}
+
+/**
+ * The same for two lines only if one repeats the other. Anyone can use any id, so the people and the content
+ * count too. The time does not: a line that comes with none is given one at each delivery.
+ */
+export function lineKey({ id, from, to, file }: Line, body: Bytes): string {
+  const parts = [id, from, to, file?.name, file?.size, file?.offset, fingerprint(body)];
+  return fingerprint(encodeText(JSON.stringify(parts))).toString(36);
 }
 
 /** Interleaves two logs by time, and keeps the order within each, whatever senders' clocks say. */

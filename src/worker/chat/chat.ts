@@ -1,4 +1,4 @@
-import { mergeLogs, type Line } from '../../core/chat/line.ts';
+import { mergeLogs } from '../../core/chat/line.ts';
 import { roomStream } from '../../core/chat/names.ts';
 import { invalid } from '../../core/errors.ts';
 import type { PayloadStore } from '../../engine/store/payload-store.ts';
@@ -8,7 +8,7 @@ import { Downloads } from './downloads.ts';
 import { Mailbox } from './mailbox.ts';
 import { Outbox } from './outbox.ts';
 import { Presence } from './presence.ts';
-import type { ChatLine, ChatSeat, ChatStatus, Draft } from './protocol.ts';
+import type { ChatLine, ChatSeat, ChatStatus, SignedDraft } from './protocol.ts';
 import { StreamLog } from './stream-log.ts';
 
 /** Older attachments in the history wait for a click. */
@@ -24,6 +24,7 @@ export class Chat {
   #seat: ChatSeat;
   #room: StreamLog;
   #mailbox: Mailbox | undefined;
+  #isStopped = false;
 
   constructor(seat: ChatSeat, dial: StompDial, store: PayloadStore, updates: Updates) {
     this.#seat = seat;
@@ -60,19 +61,30 @@ export class Chat {
     this.#changed();
   }
 
-  say(draft: Draft): void {
-    if (draft.to !== undefined && !this.#mailbox)
+  say(draft: SignedDraft): Promise<string | undefined> {
+    // A draft from before a reload may be signed with an earlier name.
+    const needsMailbox = draft.to !== undefined && draft.from === this.#seat.name;
+    if (needsMailbox && !this.#mailbox)
       throw invalid('Confirm your name first, so that an answer can reach you.');
-    this.#outbox.add(draft, this.#seat);
-    if (draft.to !== undefined) this.#mailbox?.activate();
+    const answered = this.#outbox.add(draft);
+    if (needsMailbox) this.#mailbox?.activate();
+    return answered;
+  }
+
+  fetchAttachment(key: string): void {
+    const line = this.#lines().find((each) => each.key === key);
+    if (line) this.downloads.fetch(line);
   }
 
   stop(): void {
+    this.#isStopped = true;
     for (const part of [this.#presence, this.#room, this.#mailbox, this.downloads]) part?.stop();
     this.#outbox.close();
   }
 
   readonly #changed = (): void => {
+    // The outbox goes on after a change of broker, when the log on the page is another chat's.
+    if (this.#isStopped) return;
     this.#updates.refresh('chatLines', () => this.#lines());
     this.#updates.refresh('chatStatus', () => this.#status());
   };
@@ -100,19 +112,21 @@ export class Chat {
     const direct = this.#mailbox?.log;
     // Anyone can write any header, so a room's line is never taken for a direct one.
     const inRoom = [...this.#room.lines.values()].map((line) => ({ ...line, to: undefined }));
-    const inPrivate = [...(direct?.lines.values() ?? [])].filter(({ id }) => !this.#room.lines.has(id));
-    const lines: Line[] = mergeLogs<Line>(inRoom, inPrivate);
-    for (const { id, file } of lines.filter((line) => line.file).slice(-FETCHED_UNASKED)) {
-      if (file && !this.downloads.has(id)) this.downloads.fetch(id, file.offset);
+    const inPrivate = [...(direct?.lines.values() ?? [])].filter(({ key }) => !this.#room.lines.has(key));
+    const lines = mergeLogs<ChatLine>(inRoom, inPrivate);
+    for (const line of lines.filter(({ file }) => file).slice(-FETCHED_UNASKED)) {
+      if (!this.downloads.has(line.key)) this.downloads.fetch(line);
     }
 
-    for (const [id, entry] of this.#outbox.entries) {
-      entry.isShown ||= this.#room.lines.has(id) || direct?.lines.has(id);
-      const belongsHere = entry.line.to === undefined ? entry.room === room : entry.line.from === name;
+    for (const entry of this.#outbox.entries.values()) {
+      const { key, to, from } = entry.line;
+      entry.isShown ||= this.#room.lines.has(key) || direct?.lines.has(key);
+      const belongsHere = to === undefined ? entry.room === room : from === name;
       if (!entry.isShown && belongsHere) lines.push(entry.line);
     }
     return lines.map((line) => {
-      const own = this.#outbox.entries.get(line.id)?.line;
+      const sameId = this.#outbox.entries.get(line.id)?.line;
+      const own = sameId?.key === line.key ? sameId : undefined;
       const status = own?.status ?? (line.from === name ? 'accepted' : undefined);
       const isDelivered = status === 'accepted' && direct?.delivered.has(line.id);
       return { ...line, note: own?.note ?? line.note, status: isDelivered ? 'delivered' : status };

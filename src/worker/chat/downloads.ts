@@ -1,9 +1,10 @@
+import type { Attachment } from '../../core/chat/line.ts';
 import { FILES_STREAM } from '../../core/chat/names.ts';
 import { invalid } from '../../core/errors.ts';
 import { DEFAULT_SETTINGS } from '../../core/limits.ts';
 import type { Transfer } from '../../core/tracking/transfer.ts';
 import { formatSource, type Source } from '../../core/wire/address.ts';
-import { HEADER } from '../../core/wire/headers.ts';
+import { HEADER, readLabels, type Headers } from '../../core/wire/headers.ts';
 import { watchIntake, type Intake } from '../../engine/receive/intake.ts';
 import { Receiver } from '../../engine/receive/receiver.ts';
 import { SourceReader } from '../../engine/receive/source-reader.ts';
@@ -11,21 +12,26 @@ import type { PayloadStore } from '../../engine/store/payload-store.ts';
 import { browserPlatform as platform } from '../platform.ts';
 import { rowOf } from '../rows.ts';
 import type { StompDial } from '../stomp/dial.ts';
-import { toBlob } from '../storage/blobs.ts';
-import type { AttachmentProgress } from './protocol.ts';
+import { toDownload } from '../storage/blobs.ts';
+import type { AttachmentProgress, ChatLine } from './protocol.ts';
 
 const SOURCE: Source = { kind: 'stream', name: FILES_STREAM, from: 'next' };
 const AT_ONCE = 4;
 const GIVE_UP_MS = 20_000;
 
 interface Download {
-  offset: number;
+  /** The id that its line and its segments have on the wire. */
+  id: string;
+  file: Attachment;
   reader?: SourceReader;
   activeAt: number;
   problem?: string;
 }
 
-/** Reads attachments out of the files stream, with the engine that reads any other transfer. */
+/**
+ * Reads attachments out of the files stream, with the engine that reads any other transfer. Two lines can have
+ * one id, so each download, and its transfer, goes by its line's key.
+ */
 export class Downloads {
   readonly #receiver = new Receiver(platform, { ...DEFAULT_SETTINGS, finishedTransfers: 200 });
   readonly #downloads = new Map<string, Download>();
@@ -46,34 +52,35 @@ export class Downloads {
 
   progress(): Record<string, AttachmentProgress> {
     return Object.fromEntries(
-      [...this.#downloads].map(([id, { problem }]) => {
-        const transfer = this.#receiver.tracker.get(id);
+      [...this.#downloads].map(([key, { problem }]) => {
+        const transfer = this.#receiver.tracker.get(key);
         const { state = 'waiting' as const, received = 0, total = 1, bar } = transfer ? rowOf(transfer) : {};
         const why = transfer?.facts.payloadDropped ? 'It was let go to make room.' : problem;
-        return [id, { state: why ? 'unavailable' : state, received, total, bar, problem: why }];
+        return [key, { state: why ? 'unavailable' : state, received, total, bar, problem: why }];
       }),
     );
   }
 
-  has(id: string): boolean {
-    return this.#downloads.has(id);
+  has(key: string): boolean {
+    return this.#downloads.has(key);
   }
 
   /** Begins afresh if it was tried before. */
-  fetch(id: string, offset: number): void {
-    const earlier = this.#receiver.tracker.get(id);
-    void this.#downloads.get(id)?.reader?.stop();
+  fetch({ key, id, file }: ChatLine): void {
+    if (!file) return;
+    const earlier = this.#receiver.tracker.get(key);
+    void this.#downloads.get(key)?.reader?.stop();
     if (earlier) this.#receiver.tracker.remove(earlier);
-    this.#downloads.set(id, { offset, activeAt: 0 });
+    this.#downloads.set(key, { id, file, activeAt: 0 });
     this.#review(platform.now());
     this.#onChange();
   }
 
-  async blob(id: string): Promise<Blob> {
-    const transfer = this.#receiver.tracker.get(id);
+  async blob(key: string): Promise<Blob> {
+    const transfer = this.#receiver.tracker.get(key);
     const pieces = transfer && (await this.#receiver.pieces(transfer));
     if (!pieces) throw invalid('That attachment is not here. Fetch it again.');
-    return toBlob(pieces);
+    return toDownload(pieces);
   }
 
   notePayloadDropped(transfer: Transfer): void {
@@ -88,12 +95,12 @@ export class Downloads {
 
   #review(now: number): void {
     let running = [...this.#downloads.values()].filter(({ reader }) => reader).length;
-    for (const [id, download] of [...this.#downloads].reverse()) {
-      const transfer = this.#receiver.tracker.get(id);
+    for (const [key, download] of [...this.#downloads].reverse()) {
+      const transfer = this.#receiver.tracker.get(key);
       const { reader } = download;
       if (!reader) {
         if (download.problem || transfer?.hasVerdict || running++ >= AT_ONCE) continue;
-        download.reader = this.#read(id, download);
+        download.reader = this.#read(key, download);
         download.activeAt = now;
         continue;
       }
@@ -110,18 +117,27 @@ export class Downloads {
     }
   }
 
-  #read(id: string, download: Download): SourceReader {
+  /** A segment's name may differ from its line's, unless it is the name in another line with that id. */
+  #isFor({ id, file }: Download, headers: Headers): boolean {
+    if (headers[HEADER.id] !== id) return false;
+    const { size = file.size, name = file.name } = readLabels(headers);
+    const isClaimed = (other: Download): boolean => other.id === id && other.file.name === name;
+    return size === file.size && (name === file.name || ![...this.#downloads.values()].some(isClaimed));
+  }
+
+  #read(key: string, download: Download): SourceReader {
     const receiver = this.#receiver;
     const watch = watchIntake(formatSource(SOURCE), receiver, this.#store);
     const intake: Intake = {
       ...watch,
-      take(delivery, link) {
-        if (delivery.headers[HEADER.id] !== id) return true;
+      take: (delivery, link) => {
+        // What has the same id after the transfer is whole belongs to a later line.
+        if (receiver.tracker.get(key)?.isWhole || !this.#isFor(download, delivery.headers)) return true;
         download.activeAt = platform.now();
-        return watch.take(delivery, link);
+        return watch.take({ ...delivery, headers: { ...delivery.headers, [HEADER.id]: key } }, link);
       },
     };
-    const { offset } = download;
+    const { offset } = download.file;
     return new SourceReader(SOURCE, {
       dial: this.#dial,
       platform,

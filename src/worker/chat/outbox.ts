@@ -1,13 +1,19 @@
 import { encodeText } from '../../core/bytes.ts';
-import { encodeLine, LARGEST_ATTACHMENT_BYTES, LONGEST_LINE_BYTES } from '../../core/chat/line.ts';
+import {
+  decodeLine,
+  encodeLine,
+  LARGEST_ATTACHMENT_BYTES,
+  lineKey,
+  type Line,
+  LONGEST_LINE_BYTES,
+} from '../../core/chat/line.ts';
 import { directQueue, directStream, parseChatName, roomStream } from '../../core/chat/names.ts';
 import { invalid, messageOf, SegwatchError } from '../../core/errors.ts';
 import { formatBytes } from '../../core/text/format.ts';
 import { TaskQueue } from '../../engine/store/task-queue.ts';
-import { browserPlatform } from '../platform.ts';
 import type { StompDial } from '../stomp/dial.ts';
 import { Courier } from './courier.ts';
-import type { ChatLine, ChatSeat, Draft } from './protocol.ts';
+import type { ChatLine, SignedDraft } from './protocol.ts';
 import { chatStream, plainQueue } from './queues.ts';
 import { markFilesStream, upload } from './uploads.ts';
 
@@ -17,6 +23,12 @@ const KEPT_LINES = 500;
 export interface OutboxHandlers {
   changed(): void;
   wroteTo(name: string): void;
+}
+
+interface Attached {
+  file: File;
+  isText: boolean;
+  isSlow: boolean;
 }
 
 /** This tab's own lines. They wait for as long as the broker is away, and go in order. */
@@ -34,8 +46,11 @@ export class Outbox {
     this.#handlers = handlers;
   }
 
-  /** Throws for a draft that cannot be sent, before any part of it goes. */
-  add({ text, to, file, isSlow }: Draft, { name: from, room }: ChatSeat): void {
+  /**
+   * Throws for a draft that cannot be sent, before any part of it goes. Resolves when the broker has answered:
+   * to the reason, if it refused.
+   */
+  add({ id, from, room, at, text, to, file, isSlow }: SignedDraft): Promise<string | undefined> {
     const recipient = to === undefined ? undefined : parseChatName(to);
     const isLong = encodeText(text).length > LONGEST_LINE_BYTES;
     const longText = isLong ? new File([text], 'message.txt', { type: 'text/plain' }) : undefined;
@@ -44,20 +59,14 @@ export class Outbox {
         `An attachment is at most ${formatBytes(LARGEST_ATTACHMENT_BYTES)}. Send a larger file as a test payload.`,
       );
     }
+    const answers: Promise<string | undefined>[] = [];
     const queue = (lineText: string, attached?: File): void => {
-      const line: ChatLine = {
-        id: browserPlatform.newId(),
-        text: lineText,
-        from,
-        to: recipient,
-        at: browserPlatform.now(),
-        status: 'sending',
-      };
+      const lineId = answers.length === 0 ? id : `${id}-file`;
+      const fields = { id: lineId, text: lineText, from, to: recipient, at };
+      const line: ChatLine = { ...fields, key: keyOnReturn(fields), status: 'sending' };
       this.entries.set(line.id, { line, room });
-      void this.#tasks.run(() =>
-        this.#send(line, room, attached && { file: attached, isText: attached === longText, isSlow }).catch(
-          (error: unknown) => this.#fail(line, messageOf(error)),
-        ),
+      answers.push(
+        this.#send(line, room, attached && { file: attached, isText: attached === longText, isSlow }),
       );
     };
     if (longText) queue(`${[...text.slice(0, EXCERPT_CHARACTERS + 1)].slice(0, -1).join('')}…`, longText);
@@ -65,20 +74,31 @@ export class Outbox {
     if (file) queue((!isLong && text) || file.name, file);
     else if (!isLong) queue(text);
 
-    for (const [id, { isShown }] of this.entries)
-      if (isShown && this.entries.size > KEPT_LINES) this.entries.delete(id);
+    for (const [shownId, { isShown }] of this.entries)
+      if (isShown && this.entries.size > KEPT_LINES) this.entries.delete(shownId);
     this.#handlers.changed();
+    return Promise.all(answers).then((reasons) => reasons.find(Boolean));
   }
 
   close(): void {
     void this.#tasks.run(() => Promise.resolve(this.#courier.close()));
   }
 
-  async #send(
-    line: ChatLine,
-    room: string,
-    attached?: { file: File; isText: boolean; isSlow: boolean },
-  ): Promise<void> {
+  async #send(line: ChatLine, room: string, attached?: Attached): Promise<string | undefined> {
+    try {
+      await this.#tasks.run(() => this.#post(line, room, attached));
+      // Later lines do not wait for the file.
+      const uploaded = attached && (await upload(line.id, attached.file, attached.isSlow, this.#dial));
+      line.note = uploaded?.problem?.message;
+    } catch (error) {
+      line.note = messageOf(error);
+    }
+    line.status = line.note === undefined ? 'accepted' : 'failed';
+    this.#handlers.changed();
+    return line.note;
+  }
+
+  async #post(line: ChatLine, room: string, attached?: Attached): Promise<void> {
     if (attached) {
       const { file, isText } = attached;
       line.file = {
@@ -87,6 +107,7 @@ export class Outbox {
         isText,
         offset: await markFilesStream(this.#courier, this.#dial),
       };
+      line.key = keyOnReturn(line);
     }
     const message = encodeLine(line);
     if (line.to !== undefined) {
@@ -102,21 +123,11 @@ export class Outbox {
     const stream = line.to === undefined ? roomStream(room) : directStream(line.from ?? '');
     await this.#courier.post(stream, message, chatStream(stream));
     if (line.to !== undefined) this.#handlers.wroteTo(line.to);
-
-    const accept = (): void => {
-      line.status = 'accepted';
-      this.#handlers.changed();
-    };
-    if (!attached) return accept();
-    // Later lines do not wait for the file.
-    void upload(line.id, attached.file, attached.isSlow, this.#dial).then(({ problem }) =>
-      problem ? this.#fail(line, problem.message) : accept(),
-    );
   }
+}
 
-  #fail(line: ChatLine, reason: string): void {
-    line.status = 'failed';
-    line.note = reason;
-    this.#handlers.changed();
-  }
+/** The key that a line of ours has when a stream brings it back. */
+function keyOnReturn(line: Line): string {
+  const { body, headers } = encodeLine(line);
+  return lineKey(decodeLine(body, headers, line.id), body);
 }

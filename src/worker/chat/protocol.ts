@@ -21,7 +21,17 @@ export interface Draft {
   isSlow: boolean;
 }
 
+/** A draft with all that makes its lines, so that sending it again after a reload gives the same ones. */
+export interface SignedDraft extends Draft {
+  id: string;
+  from: string;
+  room: string;
+  at: number;
+}
+
 export interface ChatLine extends Line {
+  /** Tells lines apart, which their ids do not. */
+  key: string;
   /** Set on our own lines. */
   status?: 'sending' | 'accepted' | 'delivered' | 'failed';
 }

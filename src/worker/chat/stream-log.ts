@@ -1,4 +1,4 @@
-import { CHAT_HEADER, decodeLine, type Line } from '../../core/chat/line.ts';
+import { CHAT_HEADER, decodeLine, lineKey } from '../../core/chat/line.ts';
 import { SegwatchError, toProblem, type Problem } from '../../core/errors.ts';
 import { formatBytes } from '../../core/text/format.ts';
 import type { Delivery } from '../../engine/link.ts';
@@ -6,6 +6,7 @@ import { isPassing, Reconnector } from '../../engine/reconnector.ts';
 import { browserPlatform } from '../platform.ts';
 import type { StompDial } from '../stomp/dial.ts';
 import type { StompLink } from '../stomp/stomp-link.ts';
+import type { ChatLine } from './protocol.ts';
 import { chatRefused, chatStream, PASSING_REFUSALS } from './queues.ts';
 
 const HISTORY_MESSAGES = 200;
@@ -16,8 +17,8 @@ const EMPTY_AFTER_MS = 2_000;
 
 /** The recent lines of one chat stream, in the broker's order, each once. */
 export class StreamLog {
-  /** By id, oldest first. */
-  readonly lines = new Map<string, Line>();
+  /** By key, oldest first. */
+  readonly lines = new Map<string, ChatLine>();
   /** Ids of direct lines that their recipient's page has taken. */
   readonly delivered = new Set<string>();
   isConnected = false;
@@ -87,12 +88,13 @@ export class StreamLog {
     if (deliveredId) this.delivered.add(deliveredId);
     else {
       const line = decodeLine(body, headers, `${this.#name}@${offset}`);
+      const key = lineKey(line, body);
       if (line.text.length > SHOWN_CHARACTERS) {
         line.text = line.text.slice(0, SHOWN_CHARACTERS);
         line.note = `Only the start of this ${formatBytes(body.length)} message is shown. It is whole in the stream ${this.#name}.`;
       }
       this.#lastAt = line.at ??= this.#lastAt;
-      if (!this.lines.has(line.id)) this.lines.set(line.id, line);
+      if (!this.lines.has(key)) this.lines.set(key, { ...line, key });
     }
     for (const ids of [this.lines, this.delivered]) {
       const [oldest] = ids.keys();

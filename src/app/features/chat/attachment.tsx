@@ -20,17 +20,17 @@ const OUTCOMES: Partial<Record<AttachmentProgress['state'], string>> = {
 };
 
 interface AttachmentProps {
-  id: string;
+  lineKey: string;
   file: Attachment;
   /** The line's own text: a caption, or the start of a long message. */
   text: string;
 }
 
-export function AttachmentCard({ id, file, text }: AttachmentProps): ReactNode {
-  const progress = useLive((live) => live.attachments[id]);
+export function AttachmentCard({ lineKey, file, text }: AttachmentProps): ReactNode {
+  const progress = useLive((live) => live.attachments[lineKey]);
   const state = progress?.state;
   const isHere = state === 'verified' || state === 'complete';
-  const download = async (): Promise<void> => saveFile(await worker.attachment(id), file.name);
+  const download = async (): Promise<void> => saveFile(await worker.attachment(lineKey), file.name);
   const outcome =
     progress &&
     (progress.problem ??
@@ -44,7 +44,7 @@ export function AttachmentCard({ id, file, text }: AttachmentProps): ReactNode {
           {text}
         </p>
       )}
-      {isHere && <Content id={id} file={file} />}
+      {isHere && <Content lineKey={lineKey} file={file} />}
       <div className="attachment" data-attachment={state ?? 'not-fetched'}>
         <div className="row">
           <strong className="grow clip">
@@ -56,7 +56,7 @@ export function AttachmentCard({ id, file, text }: AttachmentProps): ReactNode {
             </button>
           )}
           {(!state || state === 'unavailable' || state === 'corrupt') && (
-            <button className="small" onClick={() => run(worker.fetchAttachment(id, file.offset))}>
+            <button className="small" onClick={() => run(worker.fetchAttachment(lineKey))}>
               {state ? 'Try again' : 'Fetch'}
             </button>
           )}
@@ -76,11 +76,11 @@ export function AttachmentCard({ id, file, text }: AttachmentProps): ReactNode {
   );
 }
 
-function Content({ id, file: { name, size, isText } }: Omit<AttachmentProps, 'text'>): ReactNode {
+function Content({ lineKey, file: { name, size, isText } }: Omit<AttachmentProps, 'text'>): ReactNode {
   const load = useCallback(async () => {
-    const blob = await worker.attachment(id);
+    const blob = await worker.attachment(lineKey);
     return isText ? blob.slice(0, SHOWN_TEXT_BYTES).text() : rasterImage(blob);
-  }, [id, isText]);
+  }, [lineKey, isText]);
   const content = useLoaded(load)?.value;
   if (typeof content !== 'string') return content && <BlobImage image={content} alt={name} />;
   return (

@@ -14,7 +14,7 @@ const STATUS_WORDS = {
 export function ChatLog({ room, onReply }: { room: string; onReply: (name: string) => void }): ReactNode {
   const lines = useLive((live) => live.chatLines);
   const scroller = useRef<HTMLDivElement>(null);
-  const lastOwn = lines.findLast(({ status }) => status)?.id;
+  const lastOwn = lines.findLast(({ status }) => status)?.key;
   // The reversed column keeps the view at its end, which is scroll position 0.
   useEffect(() => void scroller.current?.scrollTo({ top: 0 }), [lastOwn]);
 
@@ -22,7 +22,7 @@ export function ChatLog({ room, onReply }: { room: string; onReply: (name: strin
     <div ref={scroller} className="chat-log" role="log" aria-label="Conversation" tabIndex={0}>
       <div className="stack">
         {lines.map((line) => (
-          <Bubble key={line.id} line={line} onReply={onReply} />
+          <Bubble key={line.key} line={line} onReply={onReply} />
         ))}
       </div>
       {lines.length === 0 && (
@@ -63,7 +63,7 @@ function Bubble({ line, onReply }: { line: ChatLine; onReply: (name: string) => 
         )}
       </p>
       {file ? (
-        <AttachmentCard id={id} file={file} text={text} />
+        <AttachmentCard lineKey={line.key} file={file} text={text} />
       ) : (
         <p className="line-text" dir="auto">
           {text}

@@ -62,7 +62,7 @@ export default function ChatView(): ReactNode {
             )}
           </div>
           <ChatLog room={seat.room} onReply={writeTo} />
-          <Composer room={seat.room} />
+          <Composer seat={seat} />
         </section>
       </div>
     </>

@@ -1,13 +1,14 @@
 import { useRef, useState, type KeyboardEvent, type ReactNode } from 'react';
 import { messageOf } from '../../../core/errors.ts';
 import { formatBytes } from '../../../core/text/format.ts';
-import { worker } from '../../../worker/client.ts';
+import type { ChatSeat } from '../../../worker/protocol.ts';
+import { say } from '../../state/chat-outbox.ts';
 import { Check } from '../../ui/fields.tsx';
 import { useDraft } from './draft.ts';
 
 const change = useDraft.setState;
 
-export function Composer({ room }: { room: string }): ReactNode {
+export function Composer({ seat }: { seat: ChatSeat }): ReactNode {
   const { text, to, file, isSlow } = useDraft();
   const [error, setError] = useState<string>();
   const picker = useRef<HTMLInputElement>(null);
@@ -18,7 +19,7 @@ export function Composer({ room }: { room: string }): ReactNode {
     change({ text: '', file: undefined });
     setError(undefined);
     try {
-      await worker.say({ text, to: recipient || undefined, file, isSlow });
+      await say({ text, to: recipient || undefined, file, isSlow }, seat);
     } catch (failure) {
       change((draft) => ({ text: text + draft.text, file: draft.file ?? file }));
       setError(messageOf(failure));
@@ -61,7 +62,7 @@ export function Composer({ room }: { room: string }): ReactNode {
           aria-label="Message"
           dir="auto"
           rows={Math.min(text.split('\n', 6).length, 6)}
-          placeholder={recipient ? `Write to ${recipient} alone` : `Write in ${room}`}
+          placeholder={recipient ? `Write to ${recipient} alone` : `Write in ${seat.room}`}
           value={text}
           onChange={(event) => change({ text: event.target.value })}
           onKeyDown={onKeyDown}
