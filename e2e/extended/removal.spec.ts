@@ -16,7 +16,9 @@ const oneLate = [...others, first!];
  */
 async function holdDownload({ page, url }: Dashboard, start: () => Promise<void>) {
   const holder = await page.context().newPage();
-  await holder.goto(`${url}local-broker.json`);
+  const body = '<link rel="icon" href="data:,"><body>';
+  await holder.route(`${url}blank`, (route) => route.fulfill({ contentType: 'text/html', body }));
+  await holder.goto(`${url}blank`);
   await holder.evaluate(() => {
     new BroadcastChannel('held').onmessage = ({ data }: MessageEvent<Blob>) => {
       const link = { href: URL.createObjectURL(data), download: 'held', textContent: 'Held' };
