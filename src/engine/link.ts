@@ -41,7 +41,10 @@ export interface SubscribeOptions {
   onDelivery(delivery: Delivery): void;
   /** The broker has more for us than we have taken. */
   onBacklog?(): void;
-  /** The queue gives its messages to another consumer and none to us, or that has ended. */
+  /**
+   * The queue has another consumer and has given us nothing, as on standby behind a single active consumer;
+   * or that has ended. Only AMQP can tell.
+   */
   onStandby?(isStandby: boolean): void;
 }
 

@@ -20,6 +20,10 @@ export class PrefetchWindow {
     this.#arrival = new Signal(platform);
   }
 
+  get delivered(): number {
+    return this.#delivered;
+  }
+
   get unsettled(): number {
     return this.#delivered - this.#settled;
   }

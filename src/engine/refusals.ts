@@ -12,6 +12,14 @@ export function subscriptionRefused(source: Source, reason?: string): SegwatchEr
   );
 }
 
+export function subscriptionCancelled(source: Source): SegwatchError {
+  return new SegwatchError(
+    'refused',
+    `The broker ended ${formatSource(source)}. Either its queue was deleted or its node went down, or a ` +
+      'message stayed unacknowledged past the consumer timeout. Check the queue, and the broker’s log.',
+  );
+}
+
 export function publishRefused(target: Target, login: string, reason?: string): SegwatchError {
   if (reason)
     return new SegwatchError(

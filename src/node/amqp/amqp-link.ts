@@ -1,3 +1,4 @@
+import { setTimeout as delay } from 'node:timers/promises';
 import type { Channel, ChannelModel, ConfirmChannel, Message, Options } from 'amqplib';
 import { invalid, messageOf, SegwatchError } from '../../core/errors.ts';
 import { LIMITS } from '../../core/limits.ts';
@@ -12,8 +13,14 @@ import {
   type SubscribeOptions,
   type Tag,
 } from '../../engine/link.ts';
+import { keepBound } from '../../engine/keep-bound.ts';
 import { PrefetchWindow } from '../../engine/prefetch-window.ts';
-import { publishRefused, Rejection, subscriptionRefused } from '../../engine/refusals.ts';
+import {
+  publishRefused,
+  Rejection,
+  subscriptionCancelled,
+  subscriptionRefused,
+} from '../../engine/refusals.ts';
 import { nodePlatform } from '../platform.ts';
 import { readMessage, type AmqpDelivery } from './read-message.ts';
 
@@ -29,8 +36,25 @@ const CLOSE_TIMEOUT_MS = 2_000;
 const CONSUMER_TAG = 'segwatch';
 const NOT_FOUND = 404;
 const RESOURCE_LOCKED = 405;
+const PRECONDITION_FAILED = 406;
+const STANDBY_CHECK_MS = 2_000;
+/** Without it, a virtual host's default queue type applies, and only a classic queue can be exclusive. */
+const CLASSIC = { 'x-queue-type': 'classic' };
 
-/** One AMQP 0-9-1 connection with one confirm channel. Like the STOMP link, it never reconnects. */
+/** This one message cannot be published again as it is. The link is unharmed. */
+export class Unforwardable extends SegwatchError {
+  constructor(reason: string) {
+    super('refused', `A message could not be forwarded whole (${reason}).`);
+  }
+}
+
+/** Copies go on a channel of their own, since the broker closes a channel over a message that it refuses. */
+interface Forwarder {
+  channel: ConfirmChannel;
+  refusal?: Unforwardable;
+}
+
+/** One AMQP 0-9-1 connection with a confirm channel. Like the STOMP link, it never reconnects. */
 export class AmqpLink implements Link {
   readonly server: string;
   readonly closed: Promise<SegwatchError>;
@@ -46,6 +70,9 @@ export class AmqpLink implements Link {
   #refused: ((reason: string) => SegwatchError) | undefined;
   #options: SubscribeOptions | undefined;
   #unbindTap: (() => Promise<unknown>) | undefined;
+  #stopBinding: (() => void) | undefined;
+  #forwarder: Promise<Forwarder> | undefined;
+  #isStandby = false;
   #source: Source | undefined;
   #cancelled: Promise<void> | undefined;
   /** Rejections that wait for a cancellation, since each would make room for another delivery. */
@@ -71,12 +98,14 @@ export class AmqpLink implements Link {
     this.#options = options;
     this.#refused = (reason) => subscriptionRefused(source, reason);
     const onMessage = (message: Message | null): void => {
-      if (!message)
-        return this.close(subscriptionRefused(source, 'the queue was deleted, or its node went down'));
+      if (!message) return this.close(subscriptionCancelled(source));
       if (this.#closedBy) return;
+      this.#setStandby(false);
       this.#window.noteDelivery();
       options.onDelivery(readMessage(message, source.kind === 'firehose'));
     };
+    const others =
+      source.kind === 'consume' && options.onStandby ? await this.#countConsumers(source.queue) : 0;
     await this.#guarded(async () => {
       await channel.prefetch(LIMITS.prefetch);
       const start =
@@ -86,6 +115,7 @@ export class AmqpLink implements Link {
         arguments: start,
       });
     });
+    if (source.kind === 'consume' && others > 0) void this.#watchStandby(source.queue, others);
   }
 
   publish(target: Target, message: OutgoingMessage): Promise<void> {
@@ -105,14 +135,19 @@ export class AmqpLink implements Link {
       headers,
       expiration: expiryMs,
     };
-    return this.#publish(target, Buffer.from(body.buffer, body.byteOffset, body.length), {
-      ...properties,
-      mandatory: !mayGoUnheard,
-    });
+    const content = Buffer.from(body.buffer, body.byteOffset, body.length);
+    this.#refused = (reason) => publishRefused(target, this.#peer.login, reason);
+    return this.#publish(
+      this.#channel,
+      target,
+      content,
+      { ...properties, mandatory: !mayGoUnheard },
+      (reason) => invalid(`A message could not be encoded (${reason}). Check its headers.`),
+    );
   }
 
-  /** Copies a delivery to a queue, with its properties. */
-  forward(delivery: Delivery, queue: string): Promise<void> {
+  /** Copies a delivery to a queue, with its properties. Rejects with `Unforwardable` if the fault is the message's. */
+  async forward(delivery: Delivery, queue: string): Promise<void> {
     const { content, properties } = (delivery as AmqpDelivery).message;
     // The broker refuses another user's id, an expiry would delete the copy, and CC would route it on.
     const headers = { ...properties.headers, CC: undefined, BCC: undefined };
@@ -124,7 +159,13 @@ export class AmqpLink implements Link {
       persistent: true,
       mandatory: true,
     };
-    return this.#publish({ kind: 'queue', queue }, content, options);
+    const target = { kind: 'queue', queue } as const;
+    const forwarder = await (this.#forwarder ??= this.#openForwarder(target));
+    try {
+      await this.#publish(forwarder.channel, target, content, options, (reason) => new Unforwardable(reason));
+    } catch (error) {
+      throw this.#closedBy ?? forwarder.refusal ?? error;
+    }
   }
 
   ack(tags: readonly Tag[]): void {
@@ -167,7 +208,7 @@ export class AmqpLink implements Link {
   /** Resolves to whether this connection now owns the exclusive queue. It ends with the connection. */
   tryLock(queue: string): Promise<boolean> {
     return this.#aside(queue, RESOURCE_LOCKED, (channel) =>
-      channel.assertQueue(queue, { exclusive: true, durable: false }),
+      channel.assertQueue(queue, { exclusive: true, durable: false, arguments: CLASSIC }),
     );
   }
 
@@ -175,6 +216,7 @@ export class AmqpLink implements Link {
     if (this.#closedBy) return;
     this.#closedBy = reason;
     this.#markClosed(reason);
+    this.#stopBinding?.();
     const timer = setTimeout(() => this.#peer.destroySocket(), CLOSE_TIMEOUT_MS).unref();
     this.#takeLeave().then(
       () => clearTimeout(timer),
@@ -203,9 +245,61 @@ export class AmqpLink implements Link {
     await this.#connection.close();
   }
 
-  #publish(target: Target, content: Buffer, options: Options.Publish): Promise<void> {
+  /**
+   * AMQP tells how many consumers a queue has, but not whether it serves only one. A quorum queue leaves
+   * out those that wait, so there the count does not rise with us, and only a delivery ends the standby.
+   */
+  async #watchStandby(queue: string, others: number): Promise<void> {
+    const ourShare = (await this.#countConsumers(queue)) > others ? 1 : 0;
+    const isWaiting = (): boolean => this.#window.delivered === 0 && !this.#cancelled && !this.#closedBy;
+    do {
+      await delay(STANDBY_CHECK_MS, undefined, { ref: false });
+      const count = await this.#countConsumers(queue);
+      if (!isWaiting()) return;
+      this.#setStandby(count > ourShare);
+    } while (this.#isStandby && ourShare > 0);
+  }
+
+  /** 0 if the broker does not say. Some versions refuse a user who may only read, and close the channel. */
+  async #countConsumers(queue: string): Promise<number> {
+    try {
+      const channel = (await this.#connection.createChannel()).on('error', () => {});
+      const { consumerCount } = await channel.checkQueue(queue);
+      await channel.close();
+      return consumerCount;
+    } catch {
+      return 0;
+    }
+  }
+
+  #setStandby(isStandby: boolean): void {
+    if (isStandby === this.#isStandby) return;
+    this.#isStandby = isStandby;
+    this.#options?.onStandby?.(isStandby);
+  }
+
+  async #openForwarder(target: Target): Promise<Forwarder> {
+    const channel = await this.#guarded(() => this.#connection.createConfirmChannel());
+    const forwarder: Forwarder = { channel };
+    channel.on('return', ({ fields }) => this.close(unroutable(fields.exchange, fields.routingKey)));
+    channel.on('error', (error: Error & { code?: number }) => {
+      if (error.code !== PRECONDITION_FAILED)
+        return this.close(publishRefused(target, this.#peer.login, replyText(error)));
+      // Such as a body over max_message_size. The copies that are unconfirmed just now fail with it.
+      forwarder.refusal = new Unforwardable(replyText(error));
+      this.#forwarder = undefined;
+    });
+    return forwarder;
+  }
+
+  #publish(
+    channel: ConfirmChannel,
+    target: Target,
+    content: Buffer,
+    options: Options.Publish,
+    unencodable: (reason: string) => SegwatchError,
+  ): Promise<void> {
     const [exchange, key] = target.kind === 'queue' ? ['', target.queue] : [target.exchange, target.key];
-    this.#refused = (reason) => publishRefused(target, this.#peer.login, reason);
     return new Promise((resolve, reject) => {
       const answer = (error: unknown): void => {
         if (!error && !this.#closedBy) return resolve();
@@ -215,10 +309,10 @@ export class AmqpLink implements Link {
         );
       };
       try {
-        this.#channel.publish(exchange, key, content, options, answer);
+        channel.publish(exchange, key, content, options, answer);
       } catch (error) {
         if (error instanceof Error && error.name === 'IllegalOperationError') answer(error);
-        else reject(invalid(`A message could not be encoded (${messageOf(error)}). Check its headers.`));
+        else reject(unencodable(messageOf(error)));
       }
     });
   }
@@ -229,11 +323,14 @@ export class AmqpLink implements Link {
     const [exchange, key] =
       source.kind === 'tap' ? [source.exchange, source.key] : [TRACE_EXCHANGE, DELIVER_PREFIX + source.queue];
     const { queue } = await this.#channel.assertQueue(PRIVATE_QUEUE_PREFIX + nodePlatform.newId(), {
-      ...{ exclusive: true, durable: false, autoDelete: true },
-      arguments: { 'x-max-length': LIMITS.tapMessages, 'x-max-length-bytes': LIMITS.tapBytes },
+      // It ends with the connection. Auto-delete would end it at a cancellation, while it is still bound.
+      ...{ exclusive: true, durable: false },
+      arguments: { ...CLASSIC, 'x-max-length': LIMITS.tapMessages, 'x-max-length-bytes': LIMITS.tapBytes },
     });
     this.#unbindTap = async () => this.#channel.unbindQueue(queue, exchange, key);
-    await this.#channel.bindQueue(queue, exchange, key);
+    const bind = async (): Promise<unknown> => this.#channel.bindQueue(queue, exchange, key);
+    await bind();
+    if (!this.#closedBy) this.#stopBinding = keepBound(source, this.#window, nodePlatform, bind);
     return queue;
   }
 

@@ -2,6 +2,7 @@ import amqp from 'amqplib';
 import { invalid, messageOf, SegwatchError } from '../../core/errors.ts';
 import type { BrokerOptions } from '../api.ts';
 import { AmqpLink } from './amqp-link.ts';
+import { askWhyRefused, type Login } from './ask-why-refused.ts';
 
 export type AmqpDial = () => Promise<AmqpLink>;
 
@@ -12,23 +13,26 @@ const HEARTBEAT_SECONDS = '10';
 export function amqpDial({ url: typed = process.env.SEGWATCH_URL, ca }: BrokerOptions): AmqpDial {
   const url = parseAmqpUrl(typed);
   if (!url.searchParams.has('heartbeat')) url.searchParams.set('heartbeat', HEARTBEAT_SECONDS);
+  const login = loginOf(url);
+  const credentials = amqp.credentials.plain(login.user, login.password);
   const where = `${url.protocol}//${url.host}`;
   return async () => {
     const socket = new AbortController();
     try {
-      const options = { ca, noDelay: true, timeout: CONNECT_TIMEOUT_MS, signal: socket.signal };
+      const options = { ca, credentials, noDelay: true, timeout: CONNECT_TIMEOUT_MS, signal: socket.signal };
       const connection = await amqp.connect(url.href, options);
       // Every error is followed by a close, which the link reports.
       connection.on('error', () => {});
       const channel = await connection.createConfirmChannel();
       return new AmqpLink(connection, channel, {
         where,
-        login: url.username,
+        login: login.user,
         destroySocket: () => socket.abort(),
       });
     } catch (cause) {
       socket.abort();
-      throw connectError(cause, url, where);
+      if (!messageOf(cause).includes('ConnectionOpenOk')) throw connectError(cause, login, where);
+      throw vhostRefused(await askWhyRefused(url, ca, login), login, where);
     }
   };
 }
@@ -43,20 +47,43 @@ function parseAmqpUrl(typed: string | undefined): URL {
   );
 }
 
-function connectError(cause: unknown, url: URL, where: string): SegwatchError {
+function loginOf({ username, password, pathname }: URL): Login {
+  const vhost = decode(pathname.slice(1)) || '/';
+  if (!username && !password) return { user: 'guest', password: 'guest', vhost };
+  return { user: decode(username), password: decode(password), vhost };
+}
+
+/** As UTF-8, or else as Latin-1, which is how amqplib reads a login. */
+function decode(part: string): string {
+  try {
+    return decodeURIComponent(part);
+  } catch {
+    return part.replace(/%(..)/g, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)));
+  }
+}
+
+function vhostRefused(reason: string | undefined, { user, vhost }: Login, where: string): SegwatchError {
+  if (reason && /connection limit \(\d+\) is reached/.test(reason)) {
+    const message = `${where} is at a connection limit (${reason}). Close other connections, or raise the limit.`;
+    return new SegwatchError('unreachable', message);
+  }
+  if (reason?.startsWith('NOT_ALLOWED')) {
+    const message = `The virtual host “${vhost}” does not exist, or “${user}” has no permissions on it. Check its name.`;
+    return new SegwatchError('bad-vhost', message);
+  }
+  const message = `${where} could not open the virtual host “${vhost}” just now${reason ? ` (${reason})` : ''}. Check the broker’s log.`;
+  return new SegwatchError('unreachable', message);
+}
+
+function connectError(cause: unknown, { user }: Login, where: string): SegwatchError {
   const text = messageOf(cause);
   const code = cause instanceof Error && 'code' in cause ? String(cause.code) : '';
-  const user = url.username || 'guest';
   if (/ACCESS.REFUSED/.test(text)) {
     return new SegwatchError(
       'bad-login',
       `${where} refused the login “${user}”. Check the user name and password.`,
       { cause },
     );
-  }
-  if (/ConnectionOpenOk/.test(text)) {
-    const message = `The virtual host “${url.pathname.slice(1) || '/'}” does not exist, or “${user}” has no permissions on it. Check its name.`;
-    return new SegwatchError('bad-vhost', message, { cause });
   }
   if (/CERT|SIGNATURE|ERR_SSL/.test(code)) {
     const message = `TLS with ${where} failed (${text.trim()}). Check the port, and give a private authority’s certificate as \`ca\` (--ca).`;

@@ -1,4 +1,5 @@
 import { SegwatchError } from '../../core/errors.ts';
+import { companionQueue } from '../amqp/companion-queue.ts';
 import type { AmqpDial } from '../amqp/dial.ts';
 
 /** After a broker restart, the receiver that had the lock also has the first half of any transfer. */
@@ -17,7 +18,7 @@ export function soleConsumer(dial: AmqpDial, queue: string, declare: boolean): A
       throw error;
     });
     mayLockAt = Math.min(mayLockAt, Date.now() + HEAD_START_MS);
-    isStandby = Date.now() < mayLockAt || !(await link.tryLock(`${queue}_lock`));
+    isStandby = Date.now() < mayLockAt || !(await link.tryLock(companionQueue(queue, '_lock')));
     if (isStandby) {
       link.close();
       throw new SegwatchError('storage', `Another receiver is consuming “${queue}”. Waiting for it to stop.`);
