@@ -4,11 +4,8 @@ const NUL = 0;
 const LF = 10;
 const CR = 13;
 
-export interface LifterOutput {
-  /** `head` runs from the command to the blank line. `body` is a view of the input. */
-  frame(head: string, body: Bytes): void;
-  heartbeat(): void;
-}
+/** `head` runs from the command to the blank line. `body` is a view of the input. */
+type OnFrame = (head: string, body: Bytes) => void;
 
 /**
  * Cuts the bodies out of a STOMP byte stream. stompjs parses a byte at a time into an array of numbers,
@@ -16,14 +13,14 @@ export interface LifterOutput {
  * Frames may be split or joined in any way across chunks.
  */
 export class BodyLifter {
-  readonly #output: LifterOutput;
+  readonly #onFrame: OnFrame;
   #waiting: Bytes[] = [];
   #waitingBytes = 0;
   /** No use looking again before this much is waiting. */
   #neededBytes = 0;
 
-  constructor(output: LifterOutput) {
-    this.#output = output;
+  constructor(onFrame: OnFrame) {
+    this.#onFrame = onFrame;
   }
 
   push(chunk: Bytes): void {
@@ -38,7 +35,6 @@ export class BodyLifter {
     }
     for (let at = 0; at < bytes.length;) {
       const byte = bytes[at];
-      if (byte === LF) this.#output.heartbeat();
       at = byte === LF || byte === CR || byte === NUL ? at + 1 : this.#cutFrame(bytes, at);
     }
   }
@@ -52,7 +48,7 @@ export class BodyLifter {
     const end = length === undefined ? bytes.indexOf(NUL, bodyStart) : bodyStart + Number(length);
     if (end < 0 || end >= bytes.length) return this.#wait(bytes, start, end + 1 - start);
 
-    this.#output.frame(head, bytes.subarray(bodyStart, end));
+    this.#onFrame(head, bytes.subarray(bodyStart, end));
     return end + 1;
   }
 

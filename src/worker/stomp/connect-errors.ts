@@ -9,7 +9,9 @@ export function unreachable(urls: readonly string[]): SegwatchError {
   return new SegwatchError(
     'unreachable',
     `No answer from ${urls.join(' or ')}. Check that RabbitMQ is up, that its rabbitmq_web_stomp plugin ` +
-      `is enabled${certificate}, and that the port and path are right (usually 15674 and /ws).`,
+      `is enabled${certificate}, and that the port and path are right (usually 15674 and /ws). If so, check that the ` +
+      'broker’s web_stomp.allow_origins allows this page, and that Chrome lets it use the local network. ' +
+      'Safari blocks ws://localhost from an https: page.',
   );
 }
 
@@ -39,13 +41,23 @@ export function insecureConnection(url: string, pageProtocol: string): SegwatchE
   );
 }
 
+/** Web-STOMP refuses a connection over a limit in the words that it has for a missing virtual host. */
+export function likelyAtLimit({ login, vhost }: Broker): SegwatchError {
+  return new SegwatchError(
+    'connection-lost',
+    `The virtual host “${vhost}” let “${login || 'guest'}” in before, but not now. Likely one of the two is at ` +
+      'its connection limit: close other connections, or raise it. If not, check that neither was changed.',
+  );
+}
+
 /** Reads the body of the ERROR frame that answers a CONNECT. */
 export function loginRefused(detail: string, { login, vhost }: Broker): SegwatchError {
   const user = login || 'guest';
   if (/virtual host/i.test(detail)) {
     return new SegwatchError(
       'bad-vhost',
-      `The virtual host “${vhost}” does not exist, or “${user}” has no permissions on it. Check its name.`,
+      `The virtual host “${vhost}” does not exist, or “${user}” has no permissions on it, or one of ` +
+        'the two is at its connection limit. Web-STOMP does not say which. Check its name first.',
     );
   }
   if (/non-loopback/i.test(detail)) {

@@ -77,8 +77,11 @@ function tap(exchange: string, key: string): Subscription {
     destination: destinationOf({ kind: 'exchange', exchange, key }),
     headers: {
       durable: 'false',
-      'auto-delete': 'true',
+      // It must outlast its subscription, which is renewed to bind it again.
+      'auto-delete': 'false',
       exclusive: 'true',
+      // A virtual host's default type may be one that cannot be exclusive.
+      'x-queue-type': 'classic',
       'x-queue-name': PRIVATE_QUEUE_PREFIX + browserPlatform.newId(),
       'x-max-length': `${LIMITS.tapMessages}`,
       'x-max-length-bytes': `${LIMITS.tapBytes}`,

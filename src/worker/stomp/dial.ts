@@ -1,7 +1,7 @@
 import { SegwatchError } from '../../core/errors.ts';
 import type { Broker } from '../../core/wire/broker-address.ts';
 import { isPassing } from '../../engine/reconnector.ts';
-import { insecureConnection, unreachable } from './connect-errors.ts';
+import { insecureConnection, likelyAtLimit, unreachable } from './connect-errors.ts';
 import { StompLink } from './stomp-link.ts';
 
 export type StompDial = () => Promise<StompLink>;
@@ -9,6 +9,7 @@ export type StompDial = () => Promise<StompLink>;
 /** Each call tries the broker's addresses in turn, beginning with the one that last worked. */
 export function stompDial(broker: Broker): StompDial {
   let preferred = 0;
+  let hasConnected = false;
   return async () => {
     const { urls } = broker;
     let failure = unreachable(urls);
@@ -19,10 +20,13 @@ export function stompDial(broker: Broker): StompDial {
         const link = new StompLink(url, broker);
         await link.opened;
         preferred = urls.indexOf(url);
+        hasConnected = true;
         return link;
       } catch (error) {
-        if (!(error instanceof SegwatchError) || !isPassing(error)) throw error;
-        if (error.code !== 'unreachable') failure = error;
+        if (!(error instanceof SegwatchError)) throw error;
+        if (error.code === 'bad-vhost' && hasConnected) failure = likelyAtLimit(broker);
+        else if (!isPassing(error)) throw error;
+        else if (error.code !== 'unreachable') failure = error;
       }
     }
     throw failure;

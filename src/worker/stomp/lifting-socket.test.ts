@@ -1,6 +1,6 @@
 import { Client, type IStompSocket } from '@stomp/stompjs';
 import fc from 'fast-check';
-import { afterEach, expect, test, vi } from 'vitest';
+import { expect, test } from 'vitest';
 import { LiftingSocket } from './lifting-socket.ts';
 
 /** A WebSocket's surface, to feed bytes to a parser. Nothing here plays a broker. */
@@ -44,15 +44,12 @@ async function parse(chunks: Uint8Array[], isLifted: boolean) {
       onUnhandledMessage: note,
       onUnhandledReceipt: note,
       onStompError: note,
-      onHeartbeatReceived: () => events.push('beat'),
     };
     new Client({ webSocketFactory, reconnectDelay: 0, ...handlers }).activate();
   });
   for (const chunk of [Buffer.from('CONNECTED\nversion:1.2\n\n\0'), ...chunks]) fed.feed(chunk);
   return events;
 }
-
-afterEach(() => void vi.restoreAllMocks());
 
 const word = fc.string({ unit: fc.constantFrom(...'ab-é東 cn', '\\c', '\\n'), maxLength: 6 });
 const byte = fc.oneof(fc.constantFrom(0, 10, 13, 58), fc.nat(255));
@@ -82,9 +79,6 @@ const frame = fc
   });
 
 test('lifted bodies agree with the stock parser, however frames are split or joined', async () => {
-  // Time runs fast, so that no heartbeat is left out as too soon after another.
-  let now = 0;
-  vi.spyOn(performance, 'now').mockImplementation(() => (now += 1_000));
   const property = fc.asyncProperty(
     fc.array(frame, { minLength: 1, maxLength: 6 }),
     fc.array(fc.nat(), { maxLength: 30 }),
@@ -93,7 +87,7 @@ test('lifted bodies agree with the stock parser, however frames are split or joi
       const edges = [0, ...cuts.map((cut) => cut % stream.length).sort((a, b) => a - b), stream.length];
       const chunks = edges.slice(1).map((end, index) => stream.subarray(edges[index], end));
       const stock = await parse(chunks, false);
-      expect(stock.filter((event) => event !== 'beat')).toHaveLength(frames.length);
+      expect(stock).toHaveLength(frames.length);
       expect(await parse(chunks, true)).toEqual(stock);
     },
   );
@@ -103,17 +97,6 @@ test('lifted bodies agree with the stock parser, however frames are split or joi
 test('a backslash in a header survives, which it does not in the stock parser', async () => {
   const chunk = Buffer.from('MESSAGE\npath:C\\c\\\\new\n\n\0');
   expect(await parse([chunk], true)).toMatchObject([['MESSAGE', { path: 'C:\\new' }, []]]);
-});
-
-test('the line feeds that end a rush of frames do not each go through stompjs', async () => {
-  vi.spyOn(performance, 'now').mockReturnValue(0);
-  const events = await parse([Buffer.from('\n' + 'MESSAGE\n\n\0\n'.repeat(3))], true);
-  expect(events.map((event) => (Array.isArray(event) ? event[0] : event))).toEqual([
-    'beat',
-    'MESSAGE',
-    'MESSAGE',
-    'MESSAGE',
-  ]);
 });
 
 test('a body that goes around stompjs makes the frame that stompjs would', async () => {

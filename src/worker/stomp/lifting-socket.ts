@@ -7,9 +7,6 @@ import { readHeaders } from './message-headers.ts';
 
 type Socket = Pick<WebSocket, 'url' | 'readyState' | 'binaryType' | 'send' | 'close' | 'addEventListener'>;
 
-/** stompjs takes silence for a dead link, so it is told of the frames that go around it this often. */
-const SIGN_OF_LIFE_MS = 500;
-
 /** The socket that stompjs is given. MESSAGE frames go around its parser, and all others lose their body to `body`. */
 export class LiftingSocket implements IStompSocket {
   onopen: IStompSocket['onopen'];
@@ -23,16 +20,11 @@ export class LiftingSocket implements IStompSocket {
   isTextMode = false;
   readonly #socket: Socket;
   #outgoingBody: Bytes | undefined;
-  #signalledAt = -Infinity;
 
   constructor(socket: Socket) {
     this.#socket = socket;
     socket.binaryType = 'arraybuffer';
-    const lifter = new BodyLifter({
-      frame: (head, body) => this.#route(head, body),
-      // RabbitMQ ends every frame with a line feed, so there are as many of these as messages.
-      heartbeat: () => this.#signalLife('\n'),
-    });
+    const lifter = new BodyLifter((head, body) => this.#route(head, body));
     socket.addEventListener('message', ({ data }: MessageEvent<ArrayBuffer | string>) => {
       this.isTextMode ||= typeof data === 'string' && data.startsWith('CONNECTED');
       lifter.push(typeof data === 'string' ? encodeText(data) : new Uint8Array(data));
@@ -78,14 +70,6 @@ export class LiftingSocket implements IStompSocket {
       // Of repeated headers the first counts, so this one hides the real length.
       return void this.onmessage?.({ data: `${head.replace('\n', '\ncontent-length:0\n')}\0` });
     }
-    this.#signalLife('');
     this.onMessageFrame?.(readHeaders(head), body);
-  }
-
-  #signalLife(data: string): void {
-    const now = performance.now();
-    if (now - this.#signalledAt < SIGN_OF_LIFE_MS) return;
-    this.#signalledAt = now;
-    this.onmessage?.({ data });
   }
 }

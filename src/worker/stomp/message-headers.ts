@@ -16,3 +16,17 @@ export function readHeaders(head: string): Headers {
   }
   return headers;
 }
+
+export function escapeHeader(value: string): string {
+  return value
+    .replaceAll('\\', '\\\\')
+    .replaceAll('\r', '\\r')
+    .replaceAll('\n', '\\n')
+    .replaceAll(':', '\\c');
+}
+
+/** A frame with no body. stompjs cannot put two frames into one WebSocket message. */
+export function writeFrame(command: string, headers: Headers): string {
+  const lines = Object.entries(headers).map(([name, value]) => `${name}:${escapeHeader(value)}\n`);
+  return `${command}\n${lines.join('')}\n\0`;
+}

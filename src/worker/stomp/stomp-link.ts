@@ -6,14 +6,16 @@ import type { Source, Target } from '../../core/wire/address.ts';
 import type { Broker } from '../../core/wire/broker-address.ts';
 import type { Headers } from '../../core/wire/headers.ts';
 import type { Delivery, Link, OutgoingMessage, SubscribeOptions, Tag } from '../../engine/link.ts';
+import { keepBound } from '../../engine/keep-bound.ts';
 import { PrefetchWindow } from '../../engine/prefetch-window.ts';
-import { publishRefused, subscriptionRefused } from '../../engine/refusals.ts';
+import { publishRefused, subscriptionCancelled, subscriptionRefused } from '../../engine/refusals.ts';
 import { browserPlatform } from '../platform.ts';
 import { connectionLost, loginRefused, textFrames, unreachable } from './connect-errors.ts';
 import { destinationOf, readDestination, subscriptionOf, type Subscription } from './destinations.ts';
 import { LiftingSocket } from './lifting-socket.ts';
+import { escapeHeader, writeFrame } from './message-headers.ts';
+import { HEARTBEAT_MS, Heartbeats } from './heartbeats.ts';
 
-const HEARTBEAT_MS = 5_000;
 const CONNECT_TIMEOUT_MS = 8_000;
 /**
  * Of a burst of acknowledgements, RabbitMQ holds most back until a quorum queue has written the first, and
@@ -57,11 +59,13 @@ export class StompLink implements Link {
   readonly #client: Client;
   readonly #receipts = new Map<string, Awaited>();
   readonly #window = new PrefetchWindow(browserPlatform);
+  readonly #heartbeats: Heartbeats;
+  #stopBinding: (() => void) | undefined;
   #closedBy: SegwatchError | undefined;
   #markClosed: (error: SegwatchError) => void = () => {};
   #subscription: { options: SubscribeOptions; refused(reason?: string): SegwatchError } | undefined;
   #receiptCount = 0;
-  #isConsuming = false;
+  #source: Source | undefined;
   #cancelled: Promise<void> | undefined;
   /** Rejections that wait for a cancellation, since each would make room for another delivery. */
   #heldBack: (() => void)[] | undefined;
@@ -71,17 +75,28 @@ export class StompLink implements Link {
     this.#broker = broker;
     this.closed = new Promise((resolve) => (this.#markClosed = resolve));
     this.opened = new Promise((resolve, reject) => this.#receipts.set('connect', { resolve, reject }));
-    this.#socket = new LiftingSocket(new WebSocket(url, ['v12.stomp']));
+    const webSocket = new WebSocket(url, ['v12.stomp']);
+    this.#socket = new LiftingSocket(webSocket);
+    this.#heartbeats = new Heartbeats(webSocket, {
+      isSubscribed: () => this.#subscription !== undefined,
+      onSlow: () => this.#closedBy ?? this.#subscription?.options.onBacklog?.(),
+      onDead: () => this.close(connectionLost(url)),
+    });
     const isConnecting = (): boolean => this.#receipts.has('connect');
     const timeout = setTimeout(() => isConnecting() && this.close(unreachable([url])), CONNECT_TIMEOUT_MS);
 
     this.#client = new Client({
       webSocketFactory: () => this.#socket,
-      // `host` is the virtual host, not the server.
-      connectHeaders: { host: vhost, ...(login && { login, passcode }) },
+      // `host` is the virtual host, not the server. RabbitMQ unescapes these, though STOMP says not to.
+      connectHeaders: {
+        host: escapeHeader(vhost),
+        ...(login && { login: escapeHeader(login), passcode: escapeHeader(passcode) }),
+      },
       reconnectDelay: 0,
       heartbeatIncoming: HEARTBEAT_MS,
-      heartbeatOutgoing: HEARTBEAT_MS,
+      heartbeatOutgoing: this.#heartbeats.promisedMs,
+      // `Heartbeats` judges the broker's silence instead.
+      heartbeatToleranceMultiplier: Infinity,
       onConnect: ({ headers }) => {
         clearTimeout(timeout);
         if (this.#socket.isTextMode) return this.close(textFrames());
@@ -89,10 +104,11 @@ export class StompLink implements Link {
         this.#receive('connect');
       },
       onUnhandledReceipt: ({ headers }: IFrame) => this.#receive(headers['receipt-id'] ?? ''),
-      onHeartbeatLost: () => this.close(connectionLost(url)),
       onStompError: ({ headers }: IFrame) => {
         const detail = decodeText(this.#socket.body) || (headers.message ?? '');
         if (isConnecting()) return this.close(loginRefused(detail, broker));
+        if (this.#source && headers.message === 'Server cancelled subscription')
+          return this.close(subscriptionCancelled(this.#source));
         const isShutdown = /connection.forced|shutdown/i.test(`${headers.message} ${detail}`);
         this.close(
           isShutdown ? connectionLost(url) : (this.#refusal(detail) ?? this.#subscription?.refused(detail)),
@@ -106,20 +122,20 @@ export class StompLink implements Link {
     this.#client.activate();
   }
 
-  subscribe(source: Source, options: SubscribeOptions): Promise<void> {
+  async subscribe(source: Source, options: SubscribeOptions): Promise<void> {
     const refused = (reason?: string): SegwatchError => subscriptionRefused(source, reason);
-    this.#isConsuming = source.kind === 'consume';
-    return this.subscribeTo(
-      subscriptionOf(source, options.offset),
-      options,
-      refused,
-      source.kind === 'firehose',
-    );
+    const subscription = subscriptionOf(source, options.offset);
+    this.#source = source;
+    await this.subscribeTo(subscription, options, refused, source.kind === 'firehose');
+    if (this.#closedBy || this.#cancelled) return;
+    // STOMP can bind only by subscribing.
+    const bind = (): Promise<void> => this.#resubscribe(subscribeHeaders(subscription, options), refused);
+    this.#stopBinding = keepBound(source, this.#window, browserPlatform, bind);
   }
 
   /** For subscriptions that declare a queue, which no source does. */
   subscribeTo(
-    { destination, headers }: Subscription,
+    subscription: Subscription,
     options: SubscribeOptions,
     refused: (reason?: string) => SegwatchError,
     isFirehose = false,
@@ -134,11 +150,8 @@ export class StompLink implements Link {
       options.onDelivery(toDelivery(received, body, known.destination));
     };
     return this.#withReceipt(refused, (receipt) =>
-      this.#client.subscribe(destination, () => {}, {
-        ...headers,
-        id: SUBSCRIPTION_ID,
-        ack: options.individualAcks ? 'client-individual' : 'client',
-        'prefetch-count': `${LIMITS.prefetch}`,
+      this.#client.subscribe(subscription.destination, () => {}, {
+        ...subscribeHeaders(subscription, options),
         receipt,
       }),
     );
@@ -188,7 +201,9 @@ export class StompLink implements Link {
   close(reason = new SegwatchError('connection-lost', 'The connection was closed.')): void {
     if (this.#closedBy) return;
     this.#closedBy = reason;
-    if (this.#cancelled && this.#isConsuming) setTimeout(() => this.#hangUp(), LINGER_MS);
+    this.#heartbeats.stop();
+    this.#stopBinding?.();
+    if (this.#cancelled && this.#source?.kind === 'consume') setTimeout(() => this.#hangUp(), LINGER_MS);
     else this.#hangUp();
     for (const awaited of this.#receipts.values()) awaited.reject(reason);
     this.#receipts.clear();
@@ -202,19 +217,25 @@ export class StompLink implements Link {
   }
 
   /**
-   * RabbitMQ takes an ACK, and passes a delivery on, only while some subscription has its id. So a silent
+   * RabbitMQ takes an ACK, and passes a delivery on, only while some subscription has its id. So the new
    * one takes the id over, in the same WebSocket message, which lets no delivery come between the two.
    */
-  async #cancel(): Promise<void> {
-    if (!this.#subscription) return;
-    const heldBack = (this.#heldBack = new Array<() => void>());
-    if (this.#isConsuming) await this.#window.lull(() => this.#roundTrip());
-    await this.#withReceipt(undefined, (receipt) =>
+  #resubscribe(headers: Headers, refused?: Awaited['refused']): Promise<void> {
+    const id = SUBSCRIPTION_ID;
+    return this.#withReceipt(refused, (receipt) =>
       this.#socket.send(
-        `UNSUBSCRIBE\nid:${SUBSCRIPTION_ID}\n\n\0` +
-          `SUBSCRIBE\nid:${SUBSCRIPTION_ID}\ndestination:${SILENT_QUEUE}\nreceipt:${receipt}\n\n\0`,
+        writeFrame('UNSUBSCRIBE', { id }) + writeFrame('SUBSCRIBE', { ...headers, id, receipt }),
       ),
     );
+  }
+
+  async #cancel(): Promise<void> {
+    if (!this.#subscription) return;
+    this.#stopBinding?.();
+    const heldBack = (this.#heldBack = new Array<() => void>());
+    if (this.#source?.kind === 'consume') await this.#window.lull(() => this.#roundTrip());
+    // After a bare UNSUBSCRIBE, nothing could be acknowledged any more.
+    await this.#resubscribe({ destination: SILENT_QUEUE });
     // The last deliveries come behind that receipt.
     await this.#roundTrip();
     this.#heldBack = undefined;
@@ -223,8 +244,9 @@ export class StompLink implements Link {
 
   /** An empty transaction is the one request in STOMP that changes nothing. */
   #roundTrip(): Promise<void> {
+    const transaction = 'empty';
     return this.#withReceipt(undefined, (receipt) =>
-      this.#socket.send(`BEGIN\ntransaction:none\n\n\0ABORT\ntransaction:none\nreceipt:${receipt}\n\n\0`),
+      this.#socket.send(writeFrame('BEGIN', { transaction }) + writeFrame('ABORT', { transaction, receipt })),
     );
   }
 
@@ -249,6 +271,16 @@ export class StompLink implements Link {
   #refusal(reason?: string): SegwatchError | undefined {
     return [...this.#receipts.values()].find((each) => each.refused)?.refused?.(reason);
   }
+}
+
+function subscribeHeaders({ destination, headers }: Subscription, options: SubscribeOptions): Headers {
+  return {
+    ...headers,
+    destination,
+    id: SUBSCRIPTION_ID,
+    ack: options.individualAcks ? 'client-individual' : 'client',
+    'prefetch-count': `${LIMITS.prefetch}`,
+  };
 }
 
 function toDelivery(all: Headers, body: Bytes, destination: string): Delivery {

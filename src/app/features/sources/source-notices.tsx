@@ -49,6 +49,12 @@ export function SourceNotices(): ReactNode {
         ({ source, queues }) =>
           source === 'firehose:#' && queues.length > 0 && <SeenQueues key={source} queues={queues} />,
       )}
+      {sources.map(
+        ({ source, state, deliveries }) =>
+          source.startsWith('consume:') &&
+          state === 'connected' &&
+          deliveries === 0 && <QuietQueue key={source} source={source} />,
+      )}
       {isStorageAtRisk && (
         <Notice
           tone="note"
@@ -96,8 +102,8 @@ function Trouble({ views }: { views: SourceView[] }): ReactNode {
   );
 }
 
-function QuietFirehose(): ReactNode {
-  const vhost = useConnection(({ broker }) => broker?.vhost ?? '/');
+/** A note that appears once a source has been quiet for a while. */
+function QuietNotice({ children }: { children: ReactNode }): ReactNode {
   const [isShown, setShown] = useState(false);
   useEffect(() => {
     const timer = setTimeout(() => setShown(true), QUIET_MS);
@@ -106,12 +112,34 @@ function QuietFirehose(): ReactNode {
   return (
     isShown && (
       <Notice tone="note" actions={<button onClick={() => setShown(false)}>Hide</button>}>
-        <strong>The firehose is quiet.</strong> It shows a message only when a consumer receives it, and only
-        while tracing is on: <code>rabbitmqctl trace_on -p {quoteWord(vhost)}</code>. Tracing copies every
-        payload in the whole virtual host, so end it with{' '}
-        <code>rabbitmqctl trace_off -p {quoteWord(vhost)}</code>. A broker restart also switches it off.
+        {children}
       </Notice>
     )
+  );
+}
+
+/** Web-STOMP tells neither how many messages nor how many consumers a queue has. */
+function QuietQueue({ source }: { source: string }): ReactNode {
+  return (
+    <QuietNotice>
+      <strong>
+        Nothing has come from <code>{source}</code> yet.
+      </strong>{' '}
+      Either the queue is empty, or it has a single active consumer and this page is on standby until that one
+      stops. Web-STOMP does not say which.
+    </QuietNotice>
+  );
+}
+
+function QuietFirehose(): ReactNode {
+  const vhost = useConnection(({ broker }) => broker?.vhost ?? '/');
+  return (
+    <QuietNotice>
+      <strong>The firehose is quiet.</strong> It shows a message only when a consumer receives it, and only
+      while tracing is on: <code>rabbitmqctl trace_on -p {quoteWord(vhost)}</code>. Tracing copies every
+      payload in the whole virtual host, so end it with{' '}
+      <code>rabbitmqctl trace_off -p {quoteWord(vhost)}</code>. A broker restart also switches it off.
+    </QuietNotice>
   );
 }
 
