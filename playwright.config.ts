@@ -19,9 +19,10 @@ export default defineConfig({
     },
   },
   projects: [
-    { name: 'page', testDir: 'e2e', testMatch: /[\\/]e2e[\\/][^\\/]+\.spec\.ts$/, fullyParallel: true },
-    // These two run under `npm run test:slow`. The second starts brokers and browsers of its own.
+    // `slow` and `extended` run under `npm run test:slow`. The first starts brokers and browsers of its own, so
+    // each of its files runs one test at a time. It comes first, so that short tests fill the end of a run.
+    { name: 'slow', testDir: 'e2e/slow', testMatch: '*.spec.ts' },
     { name: 'extended', testDir: 'e2e/extended', fullyParallel: true },
-    { name: 'slow', testDir: 'e2e/slow', testMatch: '*.spec.ts', workers: 1 },
+    { name: 'page', testDir: 'e2e', testMatch: /[\\/]e2e[\\/][^\\/]+\.spec\.ts$/, fullyParallel: true },
   ],
 });

@@ -1,9 +1,11 @@
 import { defineConfig } from 'vitest/config';
 
-const withBroker = { testTimeout: 120_000, hookTimeout: 300_000, fileParallelism: false };
+const withBroker = { testTimeout: 120_000, hookTimeout: 300_000 };
 
 export default defineConfig({
   test: {
+    // Tests with a broker mostly wait, and each has a virtual host or a broker of its own.
+    maxWorkers: 2,
     projects: [
       {
         test: {

@@ -76,7 +76,11 @@ test('a room that is refused at first says so, and opens once it can', async ({
   await expect(page.getByRole('alert')).toHaveCount(0);
 });
 
-test('Enter during input-method composition sends nothing', async ({ dashboard, context, page }) => {
+test('Enter during input-method composition sends nothing @any-broker', async ({
+  dashboard,
+  context,
+  page,
+}) => {
   const chat = await ChatPage.open(dashboard);
   const devtools = await context.newCDPSession(page);
   await chat.box.focus();
@@ -173,7 +177,7 @@ test('lines typed while disconnected wait, and go once, in order', async ({
     await expect(chat.texts).toHaveText(['before', 'meanwhile', 'one', 'two', 'three']);
 });
 
-test('lines typed while disconnected outlive a change of room and a reload, and a file is warned of', async ({
+test('lines typed while disconnected outlive a change of room and a reload, and a file is warned of @any-broker', async ({
   proxied: { dashboard, proxy },
   stranger,
   page,
@@ -209,7 +213,7 @@ test('lines typed while disconnected outlive a change of room and a reload, and 
   expect(questions).toHaveLength(2);
 });
 
-test('lines with one id all show, each with its own attachment, unless one repeats another', async ({
+test('lines with one id all show, each with its own attachment, unless one repeats another @any-broker', async ({
   dashboard,
   partner,
 }) => {
@@ -279,7 +283,10 @@ test('a file and a very long message reach someone who was offline', async ({ da
   expect(sha256(saved.bytes)).toBe(sha256(file));
 });
 
-test('a name that cannot be a queue’s gets a note, and the chat goes on', async ({ dashboard, page }) => {
+test('a name that cannot be a queue’s gets a note, and the chat goes on @any-broker', async ({
+  dashboard,
+  page,
+}) => {
   await dashboard.goto('?name=amq.root#/chat');
   const chat = new ChatPage(dashboard);
   await expect(page.getByRole('alert')).toContainText('keeps queue names');
@@ -293,7 +300,7 @@ test('a name that cannot be a queue’s gets a note, and the chat goes on', asyn
   await expect(chat.line('hello')).toContainText('<i>Þór</i>');
 });
 
-test('the five-minute demo of docs/demo.md', async ({ dashboard, context, page }) => {
+test('the five-minute demo of docs/demo.md @any-broker', async ({ dashboard, context, page }) => {
   await dashboard.open();
   await dashboard.button('Lossy').click();
   await dashboard.button('Request 9 missing').click();

@@ -22,7 +22,7 @@ function readChart(page: Page) {
   });
 }
 
-test('the chart grows with a transfer, and takes the next one’s scale, with no zoom or finding left over', async ({
+test('the chart grows with a transfer, and takes the next one’s scale, with no zoom or finding left over @any-broker', async ({
   dashboard,
   partner,
   page,
@@ -58,7 +58,7 @@ test('the chart grows with a transfer, and takes the next one’s scale, with no
   await expect.poll(() => readChart(page)).toMatchObject({ points: 2 });
 });
 
-test('a long list that was scrolled and then filtered to nothing comes back with rows in view', async ({
+test('a long list that was scrolled and then filtered to nothing comes back with rows in view @any-broker', async ({
   dashboard,
   partner,
   page,
@@ -78,7 +78,7 @@ for (const deviceScaleFactor of [1, 1.25]) {
   test.describe(`at ${deviceScaleFactor} device pixels a pixel`, () => {
     test.use({ deviceScaleFactor });
 
-    test('every cell of the map has the look of its segment, also after a change', async ({
+    test('every cell of the map has the look of its segment, also after a change @any-broker', async ({
       dashboard,
       partner,
       page,

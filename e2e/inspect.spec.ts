@@ -4,7 +4,7 @@ import { pick, segmentsOf, sha256 } from '../src/host/testing/partner.ts';
 import { PNG } from './support/chat-page.ts';
 import { expect, test } from './support/fixtures.ts';
 
-test('payloads preview as people save them, and nothing in one runs', async ({
+test('payloads preview as people save them, and nothing in one runs @any-broker', async ({
   dashboard,
   partner,
   page,
@@ -50,7 +50,11 @@ test('payloads preview as people save them, and nothing in one runs', async ({
   expect(await page.evaluate('window.ran')).toBeUndefined();
 });
 
-test('a 50 MB result has a bounded preview, and a whole download', async ({ dashboard, partner, page }) => {
+test('a 50 MB result has a bounded preview, and a whole download @any-broker', async ({
+  dashboard,
+  partner,
+  page,
+}) => {
   const payload = Buffer.from(JSON.stringify(Array(50_000).fill({ url: 'u', contents: 'x'.repeat(975) })));
   await dashboard.open();
   await partner.publish(segmentsOf(payload, 100_000));
@@ -61,7 +65,7 @@ test('a 50 MB result has a bounded preview, and a whole download', async ({ dash
   expect(sha256((await dashboard.download()).bytes)).toBe(sha256(payload));
 });
 
-test('the chart marks faults, a finding highlights them, and one segment opens by keyboard', async ({
+test('the chart marks faults, a finding highlights them, and one segment opens by keyboard @any-broker', async ({
   dashboard,
   partner,
   page,
@@ -93,7 +97,7 @@ test('the chart marks faults, a finding highlights them, and one segment opens b
   await expect(dashboard.rows).toHaveCount(1);
 });
 
-test('the list filters, pauses, survives a reload, links and clears', async ({
+test('the list filters, pauses, survives a reload, links and clears @any-broker', async ({
   dashboard,
   partner,
   page,
@@ -128,7 +132,7 @@ test('the list filters, pauses, survives a reload, links and clears', async ({
   await expect(page.getByText('No transfers yet')).toBeVisible();
 });
 
-test('a hidden tab still tells of a stall, in its title and by notification', async ({
+test('a hidden tab still tells of a stall, in its title and by notification @any-broker', async ({
   dashboard,
   partner,
   page,

@@ -18,7 +18,7 @@ test('the Lossy sample stalls, and one click repairs it', async ({ dashboard, pa
   await expect(dashboard.lastSend).not.toContainText(/delivered/i);
 });
 
-test('the Clean and Shuffled samples verify', async ({ dashboard }) => {
+test('the Clean and Shuffled samples verify @any-broker', async ({ dashboard }) => {
   await dashboard.open();
   await dashboard.button('Shuffled').click();
   await dashboard.expectNewest({ state: 'verified' });
@@ -96,7 +96,7 @@ for (const [fault, typed, outcome, detected] of [
   ['Changed total', '6', { state: 'verified' }, '1 in conflict'],
   ['Cut off the tail', '4', { state: 'stalled', missing: '16-19' }, 'Missing: 16–19'],
 ] as const) {
-  test(`the fault “${fault}” shows beside what was detected`, async ({ dashboard }) => {
+  test(`the fault “${fault}” shows beside what was detected @any-broker`, async ({ dashboard }) => {
     await dashboard.open();
     await dashboard.send({ ...SMALL, [fault]: typed });
     await dashboard.expectNewest(outcome);
@@ -104,7 +104,7 @@ for (const [fault, typed, outcome, detected] of [
   });
 }
 
-test('two interleaved sends with ids both verify', async ({ dashboard, partner }) => {
+test('two interleaved sends with ids both verify @any-broker', async ({ dashboard, partner }) => {
   const seen = await partner.tap();
   await dashboard.open();
   await dashboard.send({ ...SMALL, Interleave: true });
@@ -112,7 +112,9 @@ test('two interleaved sends with ids both verify', async ({ dashboard, partner }
   expect(seen.slice(0, 4).map(({ content }) => content[0])).toEqual([0, 0, 1, 1]);
 });
 
-test('the form refuses what cannot be sent, and says what it understood', async ({ dashboard }) => {
+test('the form refuses what cannot be sent, and says what it understood @any-broker', async ({
+  dashboard,
+}) => {
   await dashboard.open();
   await dashboard.openSendForm();
   await dashboard.fill({ 'Payload size': '1,5 MB', 'Segment size': '5 MiB' });
@@ -146,7 +148,7 @@ test('a missing queue is only accepted, is not declared, and can be watched', as
   await expect(page).toHaveURL(/firehose%3Anobody/);
 });
 
-test('Cancel stops a send', async ({ dashboard }) => {
+test('Cancel stops a send @any-broker', async ({ dashboard }) => {
   await dashboard.open();
   await dashboard.send({ ...SMALL, 'Segments a second': '0.5' });
   await dashboard.expectNewest({ state: 'receiving' });
@@ -155,7 +157,7 @@ test('Cancel stops a send', async ({ dashboard }) => {
   await dashboard.expectNewest({ state: 'stalled' });
 });
 
-test('a dropped file opens the form', async ({ dashboard, page }) => {
+test('a dropped file opens the form @any-broker', async ({ dashboard, page }) => {
   await dashboard.open();
   const dataTransfer = await page.evaluateHandle(() => {
     const dropped = new DataTransfer();

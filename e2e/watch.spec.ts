@@ -23,7 +23,11 @@ test('a 30 MB JSON array in the bare format arrives, and downloads byte for byte
   expect(sha256((await dashboard.download()).bytes)).toBe(sha256(payload));
 });
 
-test('a gap shows where it is, is not offered as whole, and heals', async ({ dashboard, partner, page }) => {
+test('a gap shows where it is, is not offered as whole, and heals @any-broker', async ({
+  dashboard,
+  partner,
+  page,
+}) => {
   const payload = randomBytes(45);
   const segments = segmentsOf(payload, 10);
   await dashboard.open();
@@ -44,7 +48,11 @@ test('a gap shows where it is, is not offered as whole, and heals', async ({ das
   expect((await dashboard.download()).bytes).toEqual(payload);
 });
 
-test('interleaved bare sends are ambiguous, and Download warns', async ({ dashboard, partner, page }) => {
+test('interleaved bare sends are ambiguous, and Download warns @any-broker', async ({
+  dashboard,
+  partner,
+  page,
+}) => {
   const [a, b] = [segmentsOf(randomBytes(45), 10), segmentsOf(randomBytes(45), 10)];
   await dashboard.open();
   await partner.publish(a.flatMap((segment, seq) => [segment, b[seq]!]));
@@ -55,7 +63,11 @@ test('interleaved bare sends are ambiguous, and Download warns', async ({ dashbo
   await expect(page.getByRole('alert')).toContainText('may mix two payloads');
 });
 
-test('the map of a million segments zooms to single ones', async ({ dashboard, partner, page }) => {
+test('the map of a million segments zooms to single ones @any-broker', async ({
+  dashboard,
+  partner,
+  page,
+}) => {
   const body = Buffer.from([0, 0, 0, 0, 0x40, 0x42, 0x0f, 0, 7]);
   await dashboard.open();
   await partner.publish([{ body }]);
@@ -84,7 +96,7 @@ test('messages that are no segments go under Messages, and harm nothing', async 
   await expect(page.locator('[data-message]')).toContainText(['hi', '{"hello":"world"}']);
 });
 
-test('two tabs both see every segment', async ({ dashboard, partner, context }) => {
+test('two tabs both see every segment @any-broker', async ({ dashboard, partner, context }) => {
   const second = new Dashboard(await context.newPage(), dashboard.url);
   await dashboard.open();
   await second.open();
@@ -184,7 +196,7 @@ test('a recorded exchange replays from its start or from a time', async ({
   }
 });
 
-test('payloads beyond the memory limit go to disk, and beyond that are only tracked', async ({
+test('payloads beyond the memory limit go to disk, and beyond that are only tracked @any-broker', async ({
   dashboard,
   partner,
 }) => {

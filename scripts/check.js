@@ -15,11 +15,17 @@ const CHECKS = [
 
 await runScript(async () => {
   await ensurePackages();
+  /** @type {string[]} */
   const failed = [];
-  for (const [packageName, commandLine] of CHECKS) {
-    console.log(`> ${commandLine.join(' ')}`);
-    if (!(await runTool(packageName, commandLine))) failed.push(commandLine.join(' '));
+  // Two at a time: each runner takes the next check from the one iterator.
+  const waiting = CHECKS.values();
+  async function runChecks() {
+    for (const [packageName, commandLine] of waiting) {
+      console.log(`> ${commandLine.join(' ')}`);
+      if (!(await runTool(packageName, commandLine))) failed.push(commandLine.join(' '));
+    }
   }
+  await Promise.all([runChecks(), runChecks()]);
   console.log(failed.length === 0 ? 'All checks pass.' : `These checks fail:\n  ${failed.join('\n  ')}`);
   if (failed.length > 0) process.exitCode = 1;
 });

@@ -29,46 +29,58 @@ async function tarball() {
 test.each([
   ['the packed tarball', tarball],
   ['a git URL', () => `git+${pathToFileURL(PROJECT_ROOT)}`],
-])('an install from %s gives the command and a typed import', { timeout: INSTALL_MS }, async (_, source) => {
-  const dir = scratchDir();
-  const env = { XDG_DATA_HOME: join(dir, 'data') };
-  const segwatch = join(dir, 'node_modules/.bin/segwatch');
-  await writeFile(join(dir, 'package.json'), '{"type":"module"}');
-  await run(dir, 'npm', ['install', '--no-audit', '--no-fund', await source()]);
+])(
+  'an install from %s gives the command and a typed import @any-broker',
+  { timeout: INSTALL_MS },
+  async (_, source) => {
+    const dir = scratchDir();
+    const env = { XDG_DATA_HOME: join(dir, 'data') };
+    const segwatch = join(dir, 'node_modules/.bin/segwatch');
+    await writeFile(join(dir, 'package.json'), '{"type":"module"}');
+    await run(dir, 'npm', ['install', '--no-audit', '--no-fund', await source()]);
 
-  const start = runCommand(segwatch, ['start', '--port', '0', '--no-open', '--json'], env);
-  onTestFinished(() => start.stop());
-  const { url, amqpUrl } = await start.addresses();
-  expect(await (await fetch(url)).text()).toMatch(/<script type="module".*assets/);
-  const partner = await Partner.connect(amqpUrl);
-  await partner.declare('jobs');
-  await partner.close();
+    const start = runCommand(segwatch, ['start', '--port', '0', '--no-open', '--json'], env);
+    onTestFinished(() => start.stop());
+    const { url, amqpUrl } = await start.addresses();
+    expect(await (await fetch(url)).text()).toMatch(/<script type="module".*assets/);
+    const partner = await Partner.connect(amqpUrl);
+    await partner.declare('jobs');
+    await partner.close();
 
-  // With no --url, both find the running local broker.
-  await run(dir, segwatch, ['send', 'package.json', '--to', 'queue:jobs'], env);
-  await run(dir, segwatch, ['receive', '--from', 'consume:jobs', '--out', 'in', '--count', '1'], env);
-  expect(await readFile(join(dir, 'in/package.json'))).toEqual(await readFile(join(dir, 'package.json')));
+    // With no --url, both find the running local broker.
+    await run(dir, segwatch, ['send', 'package.json', '--to', 'queue:jobs'], env);
+    await run(dir, segwatch, ['receive', '--from', 'consume:jobs', '--out', 'in', '--count', '1'], env);
+    expect(await readFile(join(dir, 'in/package.json'))).toEqual(await readFile(join(dir, 'package.json')));
 
-  const program = `import { send, receive, SegwatchError } from 'segwatch';
+    const program = `import { send, receive, SegwatchError } from 'segwatch';
     // @ts-expect-error: the types are real, so a missing target is caught.
     void (() => send({ json: 1 }, {}));
     const total: number = (await send({ json: [1] }, { to: 'queue:jobs' })).total;
     for await (const each of receive({ from: 'consume:jobs', dir: 'in', count: 1 })) console.log(total, await each.json(), SegwatchError.name);`;
-  await writeFile(join(dir, 'use.ts'), program);
-  const tsc = join(PROJECT_ROOT, 'node_modules/typescript/bin/tsc');
-  await run(dir, process.execPath, [tsc, '--strict', '--module', 'nodenext', '--target', 'es2022', 'use.ts']);
-  expect(await run(dir, process.execPath, ['use.js'], { SEGWATCH_URL: amqpUrl, NO_COLOR: '1' })).toBe(
-    '1 [ 1 ] SegwatchError\n',
-  );
-});
+    await writeFile(join(dir, 'use.ts'), program);
+    const tsc = join(PROJECT_ROOT, 'node_modules/typescript/bin/tsc');
+    await run(dir, process.execPath, [
+      tsc,
+      '--strict',
+      '--module',
+      'nodenext',
+      '--target',
+      'es2022',
+      'use.ts',
+    ]);
+    expect(await run(dir, process.execPath, ['use.js'], { SEGWATCH_URL: amqpUrl, NO_COLOR: '1' })).toBe(
+      '1 [ 1 ] SegwatchError\n',
+    );
+  },
+);
 
-test('publint finds nothing in the tarball', async () => {
+test('publint finds nothing in the tarball @any-broker', async () => {
   expect(await run(PROJECT_ROOT, 'npx', ['publint', 'run', await tarball(), '--strict'])).toContain(
     'All good',
   );
 });
 
-test('compose.yaml is valid, is on loopback only, and has no default password', async () => {
+test('compose.yaml is valid, is on loopback only, and has no default password @any-broker', async () => {
   const config = (password) =>
     run(PROJECT_ROOT, process.env.SEGWATCH_COMPOSE ?? 'docker-compose', ['config', '--format', 'json'], {
       SEGWATCH_PASSWORD: password,

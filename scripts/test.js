@@ -13,6 +13,6 @@ await runScript(async () => {
 
   finish([
     await runVitest(['--project=unit', '--project=broker', '--coverage']),
-    await runPlaywright('page'),
+    await runPlaywright(['--project=page']),
   ]);
 });

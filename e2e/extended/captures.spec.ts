@@ -11,7 +11,7 @@ async function openCapture(dashboard: Dashboard, buffer: Buffer) {
   await chooser.setFiles({ name: 'saved.segwatch', mimeType: 'application/octet-stream', buffer });
 }
 
-test('a capture opens with no broker, gives the same verdicts, and replays its faults', async ({
+test('a capture opens with no broker, gives the same verdicts, and replays its faults @any-broker', async ({
   dashboard,
   partner,
   stranger,
@@ -50,7 +50,12 @@ test('a capture opens with no broker, gives the same verdicts, and replays its f
     .toMatchObject([{ missing: '2-3' }, { state: 'verified' }]);
 });
 
-test('exports hold the verdicts, and no cell is a formula', async ({ dashboard, partner, context, page }) => {
+test('exports hold the verdicts, and no cell is a formula @any-broker', async ({
+  dashboard,
+  partner,
+  context,
+  page,
+}) => {
   await context.grantPermissions(['clipboard-read', 'clipboard-write']);
   await dashboard.open();
   await partner.publish(pick(segmentsOf(randomBytes(45), 10, { 'transfer-name': '=1+1' }), [0, 1, 4]));

@@ -10,7 +10,7 @@ const loginOf = (broker: { stompUrl: string; login: string; passcode: string; vh
   'Virtual host': broker.vhost,
 });
 
-test('a profile is saved without its password, unless the user asks', async ({
+test('a profile is saved without its password, unless the user asks @any-broker', async ({
   page,
   serve,
   broker,
@@ -79,7 +79,7 @@ test('a watch-only user can watch, and is told why sending is refused', async ({
   await dashboard.expectNewest({ state: 'verified' });
 });
 
-test('a page opened before the broker is up waits, says so, and connects', async ({
+test('a page opened before the broker is up waits, says so, and connects @any-broker', async ({
   proxied: { dashboard, proxy },
   page,
 }) => {
@@ -92,7 +92,7 @@ test('a page opened before the broker is up waits, says so, and connects', async
   expect(proxy.openLinks()).toBe(1);
 });
 
-test('a gap across our own outage is not blamed on the sender', async ({
+test('a gap across our own outage is not blamed on the sender @any-broker', async ({
   proxied: { dashboard, proxy },
   partner,
 }) => {
@@ -167,7 +167,7 @@ test('over a cut link a labelled send goes on, and a bare one says how far it go
   );
 });
 
-test('a frozen tab comes back by itself', async ({ dashboard, partner, context, page }) => {
+test('a frozen tab comes back by itself @any-broker', async ({ dashboard, partner, context, page }) => {
   const segments = segmentsOf(randomBytes(9_000), 10, {});
   await dashboard.open();
   await partner.publish(segments.slice(0, 100));
@@ -179,13 +179,13 @@ test('a frozen tab comes back by itself', async ({ dashboard, partner, context, 
   await dashboard.expectNewest({ state: 'verified' });
 });
 
-test('“Connect your program” gives a working address', async ({ dashboard, broker }) => {
+test('“Connect your program” gives a working address @any-broker', async ({ dashboard, broker }) => {
   await dashboard.open();
   await dashboard.menu('More', 'Connect your program');
   await expect(dashboard.dialog.locator('pre')).toContainText([broker.amqpUrl, 'writeUInt32LE']);
 });
 
-test('over plain HTTP under another name the page watches, verifies and sends, and refuses to consume', async ({
+test('over plain HTTP under another name the page watches, verifies and sends, and refuses to consume @any-broker', async ({
   playwright,
   launchOptions,
   serve,

@@ -48,7 +48,7 @@ for (const type of ['classic', 'quorum']) {
   });
 }
 
-test('with 10% dropped, 1,000 segments end verified and delivered, with under 15% extra', async ({
+test('with 10% dropped, 1,000 segments end verified and delivered, with under 15% extra @any-broker', async ({
   dashboard,
   partner,
   stranger,
@@ -107,7 +107,7 @@ test('a consumer says done, says it again after removal, and reports corruption'
   await expect.poll(() => dashboard.listed()).toMatchObject([{ transfer: 'bad' }]);
 });
 
-test('a consumed plain message is kept across a reload', async ({ dashboard, partner, page }) => {
+test('a consumed plain message is kept across a reload @any-broker', async ({ dashboard, partner, page }) => {
   await partner.declare('jobs');
   await dashboard.consume('jobs');
   await partner.toQueue('jobs', [{ body: Buffer.from('keep me') }, ...segmentsOf(randomBytes(5), 10)]);
@@ -136,7 +136,7 @@ test('a rejected message is dead-lettered, and shows its reason and first queue'
   await expect.poll(() => partner.depth('jobs')).toEqual(EMPTY);
 });
 
-test('a second tab waits its turn, and takes the store over whole', async ({
+test('a second tab waits its turn, and takes the store over whole @any-broker', async ({
   dashboard,
   partner,
   context,
@@ -189,7 +189,7 @@ test('with no room consuming pauses, and goes on when there is', async ({
   expect(sha256((await dashboard.download()).bytes)).toBe(sha256(payload));
 });
 
-test('a limit pauses consuming, and deletes nothing', async ({ dashboard, partner, page }) => {
+test('a limit pauses consuming, and deletes nothing @any-broker', async ({ dashboard, partner, page }) => {
   await partner.declare('jobs');
   await dashboard.consume('jobs');
   await dashboard.menu('More', 'Settings');

@@ -15,7 +15,7 @@ const HANDICAPS: Record<string, [string[], string]> = {
 };
 
 for (const [name, [scripts, prefix]] of Object.entries(HANDICAPS)) {
-  test(`with ${name}, verdicts are still right`, async ({ broker, partner, page }, testInfo) => {
+  test(`with ${name}, verdicts are still right @any-broker`, async ({ broker, partner, page }, testInfo) => {
     const dir = testInfo.outputPath('page');
     await cp('dist/page', dir, { recursive: true });
     const assets = await readdir(join(dir, 'assets'));
@@ -42,7 +42,7 @@ for (const [name, [scripts, prefix]] of Object.entries(HANDICAPS)) {
   });
 }
 
-test('a file that changes while it is sent fails, and gets no digest', async ({
+test('a file that changes while it is sent fails, and gets no digest @any-broker', async ({
   dashboard,
   partner,
 }, testInfo) => {

@@ -5,7 +5,7 @@ import { sha256 } from '../../src/host/testing/partner.ts';
 import { send } from '../../src/node/index.ts';
 import { expect, test } from '../support/fixtures.ts';
 
-test('the example’s search service gets its pages while the dashboard watches', async ({
+test('the example’s search service gets its pages while the dashboard watches @any-broker', async ({
   dashboard,
   broker,
   page,
@@ -69,7 +69,7 @@ test('repair and done work between the page and Node, both ways', async ({
   }
 });
 
-test('“Copy as command” repeats a send, message for message', async ({
+test('“Copy as command” repeats a send, message for message @any-broker', async ({
   dashboard,
   broker,
   partner,

@@ -10,7 +10,7 @@ for (const [colorScheme, width, height] of [
   ['dark', 375, 700],
   ['dark', 3840, 2160],
 ] as const) {
-  test(`no axe violation and no sideways scroll: ${colorScheme}, ${width} px`, async ({
+  test(`no axe violation and no sideways scroll: ${colorScheme}, ${width} px @any-broker`, async ({
     dashboard,
     partner,
     page,
@@ -82,7 +82,7 @@ for (const [colorScheme, width, height] of [
   });
 }
 
-test('a send, its detail and its download need no mouse', async ({ dashboard, page }) => {
+test('a send, its detail and its download need no mouse @any-broker', async ({ dashboard, page }) => {
   async function tabTo(name: string) {
     const focusedText = () => page.evaluate(() => document.activeElement?.textContent);
     for (let presses = 0; presses < 60 && (await focusedText()) !== name; presses++)

@@ -4,7 +4,7 @@ import { segmentsOf, sha256 } from '../../src/host/testing/partner.ts';
 import { Dashboard } from '../support/dashboard.ts';
 import { expect, test } from '../support/fixtures.ts';
 
-test('a browser killed while it consumes loses nothing', async ({
+test('a browser killed while it consumes loses nothing @any-broker', async ({
   playwright,
   launchOptions,
   dashboard: { url },
@@ -46,7 +46,7 @@ test('a browser killed while it consumes loses nothing', async ({
   await context.close();
 });
 
-test('under StrictMode’s double mount, in `npm run dev`, there is one set of connections', async ({
+test('under StrictMode’s double mount, in `npm run dev`, there is one set of connections @any-broker', async ({
   page,
 }, testInfo) => {
   test.setTimeout(180_000);
@@ -82,7 +82,7 @@ test('under StrictMode’s double mount, in `npm run dev`, there is one set of c
   }
 });
 
-test('the list and the page’s memory level off after 10,000 transfers', async ({
+test('the list and the page’s memory level off after 10,000 transfers @any-broker', async ({
   dashboard,
   partner,
   page,

@@ -7,7 +7,7 @@ import { PNG } from '../support/chat-page.ts';
 import { expect, test } from '../support/fixtures.ts';
 
 // Playwright cannot drive a stock Firefox ESR, so Puppeteer speaks WebDriver BiDi to it.
-test('the main flows in Firefox', async ({ serve, broker, partner }, testInfo) => {
+test('the main flows in Firefox @any-broker', async ({ serve, broker, partner }, testInfo) => {
   test.setTimeout(240_000);
   const browser = await puppeteer.launch({
     browser: 'firefox',

@@ -10,7 +10,7 @@ import { expect, test } from '../support/fixtures.ts';
 
 test.use({ ignoreHTTPSErrors: true });
 
-test('the recipe in docs/nginx.conf serves the page and the broker over TLS under a sub-path', async ({
+test('the recipe in docs/nginx.conf serves the page and the broker over TLS under a sub-path @any-broker', async ({
   page,
   broker,
   request,

@@ -7,18 +7,24 @@ import { closingLine, playwrightTally, sum, vitestTally } from './tally.js';
 
 /** @typedef {import('./tally.js').Tally} Tally */
 
-/** @param {string[]} args */
-export function runVitest(args) {
-  return tallyOf('Vitest', vitestTally, (file) => {
+/**
+ * @param {string[]} args
+ * @param {string} [leftOut] Tests with this in their names are neither run nor counted.
+ */
+export function runVitest(args, leftOut) {
+  const filter = leftOut ? [`--testNamePattern=^(?![^]*${leftOut})`, '--hideSkippedTests'] : [];
+  /** @param {Parameters<typeof vitestTally>[0]} report */
+  const count = (report) => vitestTally(report, leftOut);
+  return tallyOf('Vitest', count, (file) => {
     const reporters = ['--reporter=default', '--reporter=json', `--outputFile.json=${file}`];
-    return runTool('vitest', ['vitest', 'run', ...reporters, ...args]);
+    return runTool('vitest', ['vitest', 'run', ...reporters, ...filter, ...args]);
   });
 }
 
-/** @param {string} project */
-export function runPlaywright(project) {
+/** @param {string[]} args */
+export function runPlaywright(args) {
   return tallyOf('Playwright', playwrightTally, (file) =>
-    runTool('@playwright/test', ['playwright', 'test', `--project=${project}`, '--reporter=list,json'], {
+    runTool('@playwright/test', ['playwright', 'test', '--reporter=list,json', ...args], {
       env: { PLAYWRIGHT_JSON_OUTPUT_FILE: file },
     }),
   );

@@ -2,7 +2,7 @@
 
 /**
  * @typedef {object} VitestReport
- * @property {{ status: string, assertionResults: { status: string }[] }[]} testResults
+ * @property {{ status: string, assertionResults: { status: string, fullName?: string }[] }[]} testResults
  *
  * @typedef {object} PlaywrightReport
  * @property {{ expected: number, unexpected: number, flaky: number, skipped: number }} stats
@@ -11,14 +11,16 @@
 
 /**
  * @param {VitestReport} report
+ * @param {string} [leftOut] Vitest reports tests that a filter left out as skipped. They have this in their names.
  * @returns {Tally}
  */
-export function vitestTally({ testResults }) {
+export function vitestTally({ testResults }, leftOut) {
   return sum(
     testResults.map(({ status, assertionResults }) => {
       const passed = assertionResults.filter((test) => test.status === 'passed').length;
       const failed = assertionResults.filter((test) => test.status === 'failed').length;
-      const skipped = assertionResults.length - passed - failed;
+      const wanted = assertionResults.filter((test) => !leftOut || !test.fullName?.includes(leftOut));
+      const skipped = wanted.length - passed - failed;
       // A file that cannot load, or whose hook throws, fails with no failed test in it.
       return { passed, failed: failed || Number(status === 'failed'), skipped };
     }),

@@ -12,6 +12,12 @@ test('a Vitest file that fails with no failed test in it counts as a failure', (
   expect(closingLine(vitestTally({ testResults }))).toBe('1 passed, 3 failed, 1 skipped');
 });
 
+test('a test that was left out by its mark is not counted as skipped, and any other is', () => {
+  const assertionResults = ['a @mark', 'b'].map((fullName) => ({ status: 'skipped', fullName }));
+  const report = { testResults: [{ status: 'passed', assertionResults }] };
+  expect([vitestTally(report, '@mark').skipped, vitestTally(report).skipped]).toEqual([1, 2]);
+});
+
 test('a Playwright error outside the tests, or a flaky test, counts as a failure', () => {
   const stats = { expected: 4, unexpected: 1, flaky: 1, skipped: 0 };
   expect(closingLine(playwrightTally({ stats, errors: [{}] }))).toBe('4 passed, 3 failed');

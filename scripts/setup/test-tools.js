@@ -1,11 +1,27 @@
 import { spawnSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
-import { installDebianPackages, toolCacheDir, unpackDebianPackages } from './debian-program.js';
+import { ensureChromium } from './chromium.js';
+import {
+  ensureDebianProgram,
+  FIREFOX,
+  installDebianPackages,
+  NGINX,
+  toolCacheDir,
+  unpackDebianPackages,
+} from './debian-program.js';
 import { findProgram, programFromSetting } from './programs.js';
 import { run, SetupError } from './run.js';
 
 const DEBIAN_PYTHON = '/usr/bin/python3';
+
+/** Fetches every program that a test runs, and names each in the environment. */
+export async function ensureTestTools() {
+  process.env.SEGWATCH_CHROMIUM = await ensureChromium();
+  for (const program of [NGINX, FIREFOX]) process.env[program.setting] = await ensureDebianProgram(program);
+  process.env.SEGWATCH_PYTHON = await ensurePythonWithPika();
+  process.env.SEGWATCH_COMPOSE = await ensureCompose();
+}
 
 /** A Python that can import pika: the one in SEGWATCH_PYTHON, or Debian's with python3-pika. */
 export async function ensurePythonWithPika() {

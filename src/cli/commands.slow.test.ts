@@ -101,7 +101,7 @@ test('an alarm that holds up a dead letter is reported, and the message stays in
   expect(await (await Partner.connect(url)).depth('jobs')).toEqual({ messages: 1, consumers: 0 });
 });
 
-test('on a terminal, send and receive show progress bars, and a name cannot move the cursor', async () => {
+test('on a terminal, send and receive show progress bars, and a name cannot move the cursor @any-broker', async () => {
   const { url, dir } = await rig();
   const python = process.env.SEGWATCH_PYTHON ?? 'python3';
   const inTerminal = (...args: string[]) =>
@@ -157,7 +157,7 @@ test('receivers scale out behind a consistent-hash exchange, keyed on the transf
   expect(Math.min(got.one!.length, got.two!.length)).toBeGreaterThan(0);
 });
 
-test('the Python sender’s payload verifies', async () => {
+test('the Python sender’s payload verifies @any-broker', async () => {
   const { run, url, dir } = await rig();
   const python = runCommand(
     process.env.SEGWATCH_PYTHON ?? 'python3',

@@ -67,7 +67,7 @@ test('the database of another RabbitMQ is left alone, and SIGINT during the boot
   expect(await isPortFree(ports.epmd)).toBe(true);
 });
 
-test('npm start and npm run dev run side by side on --port 0, and stop with npm', async () => {
+test('npm start and npm run dev run side by side on --port 0, and stop with npm @any-broker', async () => {
   const env = { XDG_DATA_HOME: scratchDir() };
   const npm = (script: string) =>
     stoppedAfterTest(runCommand('npm', ['run', '--silent', script, '--', '--port', '0', ...QUIET], env));

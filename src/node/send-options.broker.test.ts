@@ -10,7 +10,7 @@ const to = 'queue:jobs';
 const TRACE = '4bf92f3577b34da6a3ce929d0e0e4736';
 const TRACEPARENT = `00-${TRACE}-00f067aa0ba902b7-01`;
 
-test('an ill-typed option is refused by its name, and nothing is sent', async () => {
+test('an ill-typed option is refused by its name, and nothing is sent @any-broker', async () => {
   const { url, partner } = await rig();
   const options = {
     ...{ url: [1], ca: [1], signal: [{}], to: [1, undefined], name: [1], type: [{}], segmentSize: ['10'] },
@@ -40,7 +40,7 @@ test('an ill-typed option is refused by its name, and nothing is sent', async ()
   expect(await partner.depth('jobs')).toMatchObject({ messages: 0 });
 });
 
-test('options that are only loosely typed still send', async () => {
+test('options that are only loosely typed still send @any-broker', async () => {
   const { url, partner } = await rig();
   const heard = await partner.collect('jobs');
   const loose: object = {
@@ -55,13 +55,13 @@ test('options that are only loosely typed still send', async () => {
   }
 });
 
-test('the command refuses a malformed --traceparent', async () => {
+test('the command refuses a malformed --traceparent @any-broker', async () => {
   const command = (await rig()).run('send', '--random', '10', '--to', to, '--traceparent', 'garbage');
   expect(await command.ended).toBe(2);
   expect(command.stderr()).toContain('W3C trace context');
 });
 
-test('a temporary folder that is full or absent is a storage failure, and a broken input is not', async () => {
+test('a temporary folder that is full or absent is a storage failure, and a broken input is not @any-broker', async () => {
   const { url, dir, partner } = await rig();
   const args = ['send', '-', '--to', to, '--url', url];
   // A limit on file sizes stands in for a full disk.
