@@ -41,7 +41,9 @@ test('a connection limit is named, and outlasted', async ({
 
 test('a tap says that its exchange is gone, and comes back with it', async ({ dashboard, page, partner }) => {
   await partner.channel.assertExchange('orders', 'topic');
-  await dashboard.open(watching('tap:orders/#'));
+  await dashboard.goto(watching('tap:orders/#'));
+  await dashboard.button('Start watching').click();
+  await dashboard.expectConnection('connected');
   await partner.channel.deleteExchange('orders');
   await expect(page.getByRole('alert')).toContainText('Check that the exchange “orders” exists');
   await partner.channel.assertExchange('orders', 'topic');

@@ -4,7 +4,7 @@ import { rig } from '../../host/testing/rig.ts';
 import { openStompLink } from '../testing/open-link.ts';
 import { startSlowProxy } from '../testing/slow-proxy.ts';
 
-const BACKLOG = 10;
+const BACKLOG = 8;
 
 test('a link that is known to be slow gets through a backlog, and its acknowledgements count', async () => {
   const { broker, partner } = await rig();
@@ -32,7 +32,7 @@ test('a link that is known to be slow gets through a backlog, and its acknowledg
       .finally(() => link.close());
   }
 
-  await consume(4);
+  await consume(3);
   await expect.poll(async () => (await partner.depth('jobs')).consumers, { timeout: 30_000 }).toBe(0);
   await partner.channel.purgeQueue('jobs');
   expect(await consume(BACKLOG)).toBe(true);

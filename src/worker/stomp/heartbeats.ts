@@ -4,8 +4,6 @@ const SUSPECT_MS = 2 * HEARTBEAT_MS;
 const LOOK_MS = 1_000;
 const KNOCK_TIMEOUT_MS = 6_000;
 const LONGEST_PATIENCE_MS = 960_000;
-/** No heartbeat, receipt or error is as long as this. */
-const LARGE_BYTES = 4_096;
 
 // What one link learns of the network holds for the next.
 
@@ -21,6 +19,7 @@ let isSlow = false;
 export interface HeartbeatHandlers {
   /** Whether the broker may be sending us a message. */
   isSubscribed(): boolean;
+  awaitsReceipt(): boolean;
   /** The silence is likely a large message on its way. */
   onSlow(): void;
   onDead(): void;
@@ -39,18 +38,22 @@ export class Heartbeats {
   readonly #timer = setInterval(() => this.#look(), LOOK_MS);
   /** Looks are counted, not the clock, so that time in which the tab was frozen is no silence. */
   #silentMs = 0;
-  /** Since the last heartbeat or receipt. They wait behind the messages. */
   #unansweredMs = 0;
   #isKnocking = false;
 
   constructor(socket: WebSocket, handlers: HeartbeatHandlers) {
     this.#socket = socket;
     this.#handlers = handlers;
-    socket.addEventListener('message', ({ data }: MessageEvent<ArrayBuffer | string>) => {
-      this.#silentMs = 0;
-      if (typeof data === 'string' || data.byteLength < LARGE_BYTES) this.#unansweredMs = 0;
-      else isSlow ||= this.#unansweredMs >= SUSPECT_MS;
-    });
+    socket.addEventListener('message', () => (this.#silentMs = 0));
+  }
+
+  noteReceipt(): void {
+    this.#unansweredMs = 0;
+  }
+
+  /** A receipt waits behind the deliveries, so one that is overdue shows how slowly they come. */
+  noteDelivery(): void {
+    isSlow ||= this.#unansweredMs >= HEARTBEAT_MS;
   }
 
   stop(): void {
@@ -61,7 +64,7 @@ export class Heartbeats {
     // The broker also closes a socket that is idle, whatever was promised.
     if (this.promisedMs === 0 && this.#socket.readyState === WebSocket.OPEN) this.#socket.send('\n');
     this.#silentMs += LOOK_MS;
-    this.#unansweredMs += LOOK_MS;
+    if (this.#handlers.awaitsReceipt()) this.#unansweredMs += LOOK_MS;
     if (this.#silentMs < SUSPECT_MS) return;
     if (!this.#handlers.isSubscribed()) return this.#handlers.onDead();
     if (this.#silentMs >= patienceMs) {

@@ -79,6 +79,7 @@ export class StompLink implements Link {
     this.#socket = new LiftingSocket(webSocket);
     this.#heartbeats = new Heartbeats(webSocket, {
       isSubscribed: () => this.#subscription !== undefined,
+      awaitsReceipt: () => this.#receipts.size > 0,
       onSlow: () => this.#closedBy ?? this.#subscription?.options.onBacklog?.(),
       onDead: () => this.close(connectionLost(url)),
     });
@@ -147,6 +148,7 @@ export class StompLink implements Link {
       const header = received.destination ?? '';
       if (header !== known.header) known = { header, destination: readDestination(header, isFirehose) };
       this.#window.noteDelivery();
+      this.#heartbeats.noteDelivery();
       options.onDelivery(toDelivery(received, body, known.destination));
     };
     return this.#withReceipt(refused, (receipt) =>
@@ -264,6 +266,7 @@ export class StompLink implements Link {
   #receive(receipt: string): void {
     const awaited = this.#receipts.get(receipt);
     this.#receipts.delete(receipt);
+    this.#heartbeats.noteReceipt();
     awaited?.resolve();
   }
 
