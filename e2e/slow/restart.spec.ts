@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { WITHOUT_MANAGEMENT } from '../../src/host/testing/broker.ts';
 import { segmentsOf, sha256 } from '../../src/host/testing/partner.ts';
 import { ChatPage } from '../support/chat-page.ts';
 import { Dashboard } from '../support/dashboard.ts';
@@ -11,7 +12,7 @@ test('after five restarts each subscription is back once, and each chat line sho
   page,
   stranger,
 }) => {
-  const broker = await startBroker();
+  const broker = await startBroker(WITHOUT_MANAGEMENT);
   const dashboard = new Dashboard(page, await serve(broker));
   const jean = await ChatPage.open(dashboard, 'jean');
   await jean.say('wait for me', 'pierre');
@@ -46,7 +47,7 @@ for (const how of ['stop', 'kill'] as const) {
     page,
     stranger,
   }) => {
-    const broker = await startBroker();
+    const broker = await startBroker(WITHOUT_MANAGEMENT);
     await withPartner(broker, (partner) => partner.declare('jobs', 'quorum'));
     const consumer = new Dashboard(page, await serve(broker));
     await consumer.consume('jobs');

@@ -3,7 +3,7 @@ import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { freePort } from '../host/system/ports.ts';
-import { startTestBroker, type TestBrokerOptions } from '../host/testing/broker.ts';
+import { startTestBroker, WITHOUT_MANAGEMENT, type TestBrokerOptions } from '../host/testing/broker.ts';
 import { makeCertificate } from '../host/testing/certificate.ts';
 import { runCommand, runSegwatch } from '../host/testing/command.ts';
 import { Partner, segmentsOf, sha256 } from '../host/testing/partner.ts';
@@ -12,13 +12,13 @@ import { scratchDir } from '../host/testing/scratch-dir.ts';
 import { receive, send } from '../node/index.ts';
 
 async function ownBroker(options: TestBrokerOptions) {
-  const broker = await startTestBroker({ trace: false, ...options });
+  const broker = await startTestBroker({ trace: false, ...WITHOUT_MANAGEMENT, ...options });
   const partner = await Partner.connect(broker.amqpUrl);
   onTestFinished(() => broker.dispose());
   return { broker, partner, url: broker.amqpUrl };
 }
 
-test('receive, killed again and again, ends with each file whole and once', async () => {
+test('receive, killed again and again, ends with each file whole and once @any-broker', async () => {
   const { run, partner, dir, files } = await rig();
   const payloads = Array.from({ length: 12 }, () => randomBytes(3_000_000));
   for (const [index, payload] of payloads.entries()) {
@@ -45,7 +45,7 @@ test('receive, killed again and again, ends with each file whole and once', asyn
   await expectWhole();
 });
 
-test('amqps: works with a private authority, and says so without it', async () => {
+test('amqps: works with a private authority, and says so without it @any-broker', async () => {
   const { cert, key } = makeCertificate(scratchDir());
   const port = await freePort();
   const extraConfig = [

@@ -33,7 +33,7 @@ test('after kill -9 a start works, with the same data, password and page port, a
   expect(await isPortFree(killed.ports.epmd)).toBe(true);
 });
 
-test('a broker that dies is reported as down, and comes back with its data and tracing', async () => {
+test('a broker that dies is reported as down, and comes back with its data and tracing @any-broker', async () => {
   const dataDir = scratchDir();
   const { url, amqpUrl } = await start(dataDir, '--port', '0').addresses();
   const health = async () => (await fetch(`${url}health`)).status;

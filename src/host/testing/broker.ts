@@ -17,6 +17,9 @@ export interface TestBrokerOptions {
   trace?: boolean;
 }
 
+/** For a test that needs no `api`. The management plugin slows every boot, and on 3.10 adds 5 s to every stop. */
+export const WITHOUT_MANAGEMENT = { plugins: ['rabbitmq_web_stomp'] };
+
 /** A real RabbitMQ on free loopback ports, which it keeps across restarts. */
 export interface TestBroker extends BrokerAccess {
   version: string;
