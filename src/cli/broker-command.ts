@@ -1,7 +1,7 @@
 import { readFile } from 'node:fs/promises';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { attempt, invalid, messageOf, SegwatchError, type ErrorCode } from '../core/errors.ts';
-import { parseDuration } from '../core/text/quantities.ts';
+import { parseCount, parseDuration } from '../core/text/quantities.ts';
 import { runningBrokerUrl } from '../host/running-broker.ts';
 import { stopSignal } from '../host/system/stop-signal.ts';
 import type { BrokerOptions } from '../node/api.ts';
@@ -97,6 +97,19 @@ export function stallOption(): Option {
 export function expireOption(): Option {
   return new Option('--expire <time>', 'how long a stalled one is waited for (default: 10 min)').argParser(
     parsedBy(parseDuration),
+  );
+}
+
+export function maxOpenOption(): Option {
+  return new Option(
+    '--max-open <number>',
+    'the most unfinished transfers to wait for; beyond it the quietest expire (default: 10,000)',
+  ).argParser(
+    parsedBy((text) => {
+      const count = parseCount(text);
+      if (count < 1) throw invalid('Give at least 1.');
+      return count;
+    }),
   );
 }
 

@@ -6,6 +6,7 @@ import { receive, type ReceiveOptions } from '../node/index.ts';
 import { parseNonEmpty } from './arguments.ts';
 import {
   expireOption,
+  maxOpenOption,
   stallOption,
   brokerCommand,
   parsedBy,
@@ -23,6 +24,7 @@ interface ReceiveFlags extends BrokerFlags {
   strictOrder?: true;
   stall?: number;
   expire?: number;
+  maxOpen?: number;
 }
 
 export function receiveCommand(): Command {
@@ -34,9 +36,10 @@ export function receiveCommand(): Command {
     .requiredOption('--out <folder>', 'for finished files; bad ones go to failed/ in it', parseNonEmpty)
     .option('--count <number>', 'end after this many good files', parsedBy(parseCount))
     .option('--declare', 'declare the queue if it does not exist')
-    .option('--strict-order', 'put a segment ahead of its turn back in the queue, up to three times')
+    .option('--strict-order', 'hold back a segment that is ahead of its turn, for up to a second')
     .addOption(stallOption())
     .addOption(expireOption())
+    .addOption(maxOpenOption())
     .action(run);
 }
 
@@ -74,6 +77,7 @@ function run(flags: ReceiveFlags): Promise<void> {
       strictOrder,
       stallMs,
       expiryMs,
+      openTransfers: flags.maxOpen,
     }).forEach(async (transfer) => {
       const { id = null, name = null, state, size, sha256 = null } = transfer;
       const path = await transfer.save();

@@ -11,6 +11,7 @@ import { monitor } from '../node/monitor/monitor.ts';
 import { parseNonEmpty, parsePort } from './arguments.ts';
 import {
   expireOption,
+  maxOpenOption,
   stallOption,
   brokerCommand,
   parsedBy,
@@ -24,6 +25,7 @@ interface WatchFlags extends BrokerFlags {
   from?: string[];
   stall?: number;
   expire?: number;
+  maxOpen?: number;
   listen?: number;
   host: string;
   record?: string;
@@ -47,6 +49,7 @@ export function watchCommand(): Command {
     )
     .addOption(stallOption())
     .addOption(expireOption())
+    .addOption(maxOpenOption())
     .option('--listen <port>', 'serve /metrics and /health', parsePort)
     .option('--host <address>', 'the address for --listen', parseNonEmpty, '127.0.0.1')
     .option('--record <file>', 'write a capture that the page can open', parseNonEmpty)
@@ -82,6 +85,7 @@ function run(flags: WatchFlags): Promise<void> {
     }
     await monitor({
       ...{ ...broker, from, stallMs: flags.stall, expiryMs: flags.expire },
+      openTransfers: flags.maxOpen,
       listen: listen === undefined ? undefined : { host, port: listen },
       record:
         record === undefined

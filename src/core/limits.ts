@@ -28,8 +28,9 @@ export const LIMITS = {
   /** Requests in a row that may bring nothing before a consumer stops asking. */
   repairRounds: 6,
   rangesPerRequest: 2_000,
-  strictOrderRounds: 3,
-  rememberedIds: 10_000,
+  /** Transfers that a Node receiver knows after it has handed them over, and their segments in all. */
+  rememberedTransfers: 10_000,
+  rememberedSegments: 200_000,
 } as const;
 
 /** The times and limits that a user may change. */
@@ -51,7 +52,7 @@ export const DEFAULT_SETTINGS: Settings = {
   expiryMs: 600_000,
   memoryBytes: 256 * MIB,
   scratchBytes: 8 * GIB,
-  openTransfers: 1_000,
+  openTransfers: 10_000,
   finishedTransfers: 10_000,
   messages: 1_000,
 };

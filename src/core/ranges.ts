@@ -22,6 +22,17 @@ export class RangeSet {
     return run !== undefined && run[0] <= number;
   }
 
+  /** The nearest member that is smaller. */
+  below(number: number): number | undefined {
+    return this.has(number - 1) ? number - 1 : this.#runs[this.#firstEndingFrom(number) - 1]?.[1];
+  }
+
+  /** The nearest member that is larger. */
+  above(number: number): number | undefined {
+    const run = this.#runs[this.#firstEndingFrom(number + 1)];
+    return run && Math.max(run[0], number + 1);
+  }
+
   add(first: number, last = first): void {
     const start = this.#firstEndingFrom(first - 1);
     const merged: [number, number] = [first, last];

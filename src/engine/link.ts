@@ -81,16 +81,3 @@ export const PRIVATE_QUEUE_PREFIX = 'stomp-subscription-segwatch-';
 /** The firehose traces each delivery here, under this prefix and the queue's name. */
 export const TRACE_EXCHANGE = 'amq.rabbitmq.trace';
 export const DELIVER_PREFIX = 'deliver.';
-
-/** How often a quorum queue has delivered a message before. Other queues do not count. */
-export function earlierDeliveries({ headers }: Delivery): number {
-  return Number(headers['x-delivery-count']) || 0;
-}
-
-/**
- * Each pause gives our prefetched messages back, and a quorum queue drops one after 20 returns.
- * So a message that has been returned this often is stored, whatever limit we have reached.
- */
-export function isWorn(delivery: Delivery): boolean {
-  return earlierDeliveries(delivery) >= 8;
-}

@@ -53,11 +53,14 @@ export interface ReceiveOptions extends BrokerOptions {
   from: string;
   /** Holds the part files and `failed/`. Use the same one after a restart. */
   dir: string;
-  /** Take no more from the source than this many good transfers, and then end. */
+  /** End after this many good transfers. What the broker had sent beyond them waits in `dir` for the next run. */
   count?: number;
   /** Declare the queue, as durable, if it does not exist. */
   declare?: boolean;
+  /** Hold back a segment that is ahead of its turn for up to a second, which heals a reordering. */
   strictOrder?: boolean;
+  /** The most unfinished transfers to wait for, by default 10,000. Beyond it the quietest go to `failed/`. */
+  openTransfers?: number;
   stallMs?: number;
   expiryMs?: number;
   onProgress?(transfer: TransferSummary): void;

@@ -42,8 +42,11 @@ export function createCommands(): Commands {
     tracker.notePayloadDropped(transfer);
     desk.chat?.downloads.notePayloadDropped(transfer);
   }
-  const watchStore = openScratch().then(
-    (scratch) => new WatchStore({ scratch, limits: () => tracker.settings, onDropped }),
+  // No source is read before the history is in, or a late segment would miss its transfer.
+  let markHistoryLoaded = (): void => {};
+  const historyLoaded = new Promise<void>((resolve) => (markHistoryLoaded = resolve));
+  const watchStore = Promise.all([openScratch(), historyLoaded]).then(
+    ([scratch]) => new WatchStore({ scratch, limits: () => tracker.settings, onDropped }),
   );
   const desk = new ChatDesk(watchStore, updates);
   const keptStores = new KeptStores(receiver, (message) => setAlert('store', { code: 'storage', message }));
@@ -84,7 +87,7 @@ export function createCommands(): Commands {
       tracker.settings = settings;
       deliver = onUpdate;
       meterThroughput(receiver, (samples) => updates.refresh('throughput', () => samples));
-      void new History(receiver).start();
+      void new History(receiver).start().then(markHistoryLoaded);
       void keptStores.showAll();
     },
     setSettings: (settings) => void (tracker.settings = settings),

@@ -5,6 +5,8 @@ import { Consumer } from '../engine/receive/consumer.ts';
 import type { FeedbackSender } from '../engine/receive/feedback-sender.ts';
 import { watchIntake, type Intake } from '../engine/receive/intake.ts';
 import type { Receiver } from '../engine/receive/receiver.ts';
+import { reportVerdicts } from '../engine/receive/report-verdicts.ts';
+import { SeenOffsets } from '../engine/receive/seen-offsets.ts';
 import { SourceReader, type ReaderStatus } from '../engine/receive/source-reader.ts';
 import type { PayloadStore } from '../engine/store/payload-store.ts';
 import { browserPlatform as platform } from './platform.ts';
@@ -23,11 +25,13 @@ export interface SourcesContext {
 export class Sources {
   readonly #context: SourcesContext;
   readonly #running = new Map<string, RunningSource>();
+  readonly #seenOffsets: SeenOffsets;
   #requests: SourceRequest[] = [];
   #dial: Dial | undefined;
 
   constructor(context: SourcesContext) {
     this.#context = context;
+    this.#seenOffsets = new SeenOffsets(context.receiver);
   }
 
   views(): SourceView[] {
@@ -47,7 +51,10 @@ export class Sources {
     }
     for (const request of requests) {
       if (!this.#dial || this.#running.has(request.source)) continue;
-      this.#running.set(request.source, new RunningSource(request, this.#dial, this.#context));
+      this.#running.set(
+        request.source,
+        new RunningSource(request, this.#dial, this.#context, this.#seenOffsets),
+      );
     }
     this.#context.onChange();
   }
@@ -69,14 +76,14 @@ class RunningSource {
   reader: SourceReader | undefined;
   /** Stands in until there is a reader. */
   #earlyStatus: ReaderStatus = { state: 'connecting', deliveries: 0, queues: [] };
-  #consumer: Consumer | undefined;
+  #stopConsumer: (() => void) | undefined;
   #isStopped = false;
   readonly #claim = new AbortController();
   readonly #context: SourcesContext;
 
-  constructor(request: SourceRequest, dial: Dial, context: SourcesContext) {
+  constructor(request: SourceRequest, dial: Dial, context: SourcesContext, seenOffsets: SeenOffsets) {
     this.#context = context;
-    this.#start(request, dial).catch((error: unknown) =>
+    this.#start(request, dial, seenOffsets).catch((error: unknown) =>
       this.#report({ state: 'failed', problem: toProblem(error) }),
     );
   }
@@ -88,18 +95,18 @@ class RunningSource {
   async stop(): Promise<void> {
     this.#isStopped = true;
     await this.reader?.stop();
-    this.#consumer?.stop();
+    this.#stopConsumer?.();
     this.#claim.abort();
   }
 
-  async #start(request: SourceRequest, dial: Dial): Promise<void> {
+  async #start(request: SourceRequest, dial: Dial, seenOffsets: SeenOffsets): Promise<void> {
     const { receiver, watchStore, onChange } = this.#context;
     const source = parseSource(request.source);
     const intake =
       source.kind === 'consume'
         ? await this.#consume(request)
-        : watchIntake(request.source, receiver, await watchStore);
-    if (this.#isStopped) return this.#consumer?.stop();
+        : watchIntake(request.source, receiver, await watchStore, seenOffsets);
+    if (this.#isStopped) return this.#stopConsumer?.();
     this.reader = new SourceReader(source, { dial, platform, receiver, intake, onChange });
     onChange();
   }
@@ -111,7 +118,13 @@ class RunningSource {
       this.#report({ state: 'paused', problem: { code: 'storage', message } }),
     );
     const options = consume ?? { strictOrder: false, rejectOthers: false };
-    return (this.#consumer = new Consumer(options, { source, platform, receiver, store, feedback }));
+    const consumer = new Consumer(options, { source, platform, receiver, store, feedback });
+    const stopReporting = reportVerdicts(source, receiver, feedback, platform);
+    this.#stopConsumer = () => {
+      consumer.stop();
+      stopReporting();
+    };
+    return consumer;
   }
 
   #report(change: Partial<ReaderStatus>): void {

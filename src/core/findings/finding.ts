@@ -6,6 +6,7 @@ export type FindingCode =
   | 'missing-tail'
   | 'not-delivered'
   | 'joined-late'
+  | 'counts-from-one'
   | 'outage'
   | 'second-consumer'
   | 'requeue-loop'
@@ -17,6 +18,7 @@ export type FindingCode =
   | 'conflict'
   | 'digest-mismatch'
   | 'size-mismatch'
+  | 'damaged-in-store'
   | 'ambiguous'
   | 'payload-dropped'
   | 'expired';

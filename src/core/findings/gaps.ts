@@ -1,26 +1,56 @@
 import { clampRanges, countIn, describeRanges, type Range } from '../ranges.ts';
 import { formatCount, formatDuration } from '../text/format.ts';
-import type { Transfer } from '../tracking/transfer.ts';
+import { BACKLOG_GAP_MS } from '../tracking/source-health.ts';
+import type { Outage, Transfer } from '../tracking/transfer.ts';
 import { nameSegments, type Finding } from './finding.ts';
 
 /** Explains what is absent. Our own part is considered before anyone else is blamed. */
 export function gapFindings(transfer: Transfer): Finding[] {
-  const { ledger, identity, flags } = transfer;
+  const { ledger, identity, facts, flags } = transfer;
   let missing = transfer.missing();
   const findings: Finding[] = [];
 
   const head = missing[0];
-  if (head?.[0] === 0 && flags.includes('joined-late')) {
+  if (head?.[0] === 0 && facts.countsFromOne) {
+    findings.push(countsFromOne(transfer));
+    missing = clampRanges(missing, 1, identity.total - 1);
+  } else if (head?.[0] === 0 && flags.includes('joined-late')) {
     findings.push(joinedLate(head));
     missing = missing.slice(1);
   }
-  if (flags.includes('outage')) return [...findings, outage(transfer, missing)];
+
+  const ours = new Set(
+    missing.filter((hole) => facts.outages.some((each) => explains(each, hole, transfer))),
+  );
+  if (flags.includes('outage')) findings.push(outage(transfer, [...ours]));
+  missing = missing.filter((hole) => !ours.has(hole));
 
   const holes = clampRanges(missing, 0, ledger.highest);
   const tail = clampRanges(missing, ledger.highest + 1, identity.total - 1);
   if (holes.length > 0) findings.push(secondConsumer(transfer, holes) ?? lost(transfer, holes));
   if (tail.length > 0) findings.push(isFirehose(transfer) ? notDelivered(transfer, tail) : cutOff(tail));
   return findings;
+}
+
+/** An outage explains a hole only if it fell between the segments on the hole's two sides. */
+function explains({ cause, from, to = from }: Outage, [first]: Range, transfer: Transfer): boolean {
+  const { ledger } = transfer;
+  const jump = first < ledger.highest ? ledger.jumpOver(first) : undefined;
+  const since = Math.floor(jump?.since ?? ledger.arrivedAt(ledger.highest) ?? 0);
+  const until = jump?.at ?? Infinity;
+  if (cause === 'behind') return since <= to + BACKLOG_GAP_MS && until >= from;
+  // A queue keeps its messages while we are away, so what it then skips was never there for us.
+  return since <= from && until >= to && !(jump && transfer.identity.source.startsWith('consume:'));
+}
+
+function countsFromOne({ identity: { total } }: Transfer): Finding {
+  return {
+    code: 'counts-from-one',
+    severity: 'fault',
+    title: 'The sender likely counts from 1',
+    detail: `Segment 0 never came, and a message numbered ${total} of ${total} did. Numbers run from 0 to ${total - 1}, so have the sender subtract 1.`,
+    ranges: [[0, 0]],
+  };
 }
 
 function joinedLate(head: Range): Finding {
@@ -33,11 +63,11 @@ function joinedLate(head: Range): Finding {
   };
 }
 
-function outage({ facts, identity }: Transfer, missing: Range[]): Finding {
+function outage(transfer: Transfer, missing: Range[]): Finding {
+  const { facts } = transfer;
   const wasAway = facts.outages.some(({ cause }) => cause === 'disconnected');
   const lasted = facts.outages.reduce((sum, { from, to }) => sum + (to ?? NaN) - from, 0);
-  const waits = /^(stream|consume):/.test(identity.source);
-  const effect = waits
+  const effect = keepsUnread(transfer)
     ? 'The broker keeps what we have not read, so it may still come.'
     : 'The likely cause is on our side, not the sender’s: a tap keeps nothing while we are away, and drops its oldest messages when full.';
   return {
@@ -52,9 +82,10 @@ function outage({ facts, identity }: Transfer, missing: Range[]): Finding {
 
 function lost(transfer: Transfer, holes: Range[]): Finding {
   const { source } = transfer.identity;
-  let cause = 'We stayed connected, so the loss likely lies before the broker, at the sender.';
+  let cause = 'We missed nothing at that point, so the loss likely lies before the broker, at the sender.';
   if (source.startsWith('consume:')) cause += ' Another consumer on the queue could also be the cause.';
-  if (isFirehose(transfer)) cause = 'We stayed connected, so the consumer likely has the same gap.';
+  if (isFirehose(transfer))
+    cause = 'We missed nothing at that point, so the consumer likely has the same gap.';
   return {
     code: 'missing',
     severity: 'fault',
@@ -103,9 +134,13 @@ function cutOff(tail: Range[]): Finding {
     severity: 'fault',
     title: `It stopped short: ${nameSegments(tail).toLowerCase()} never arrived`,
     detail:
-      'We stayed connected and nothing new came for the stall time, so the sender likely stopped or is stuck.',
+      'Nothing new came while we listened for the stall time, so the sender likely stopped or is stuck.',
     ranges: tail,
   };
+}
+
+function keepsUnread({ identity }: Transfer): boolean {
+  return /^(stream|consume):/.test(identity.source);
 }
 
 function isFirehose({ identity }: Transfer): boolean {

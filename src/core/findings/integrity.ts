@@ -5,12 +5,24 @@ import type { Finding } from './finding.ts';
 
 /** Says why the bytes are wrong, in doubt or gone. */
 export function integrityFindings(transfer: Transfer): Finding[] {
-  return [digestMismatch, sizeMismatch, conflict, ambiguous, expired, payloadDropped].flatMap(
+  return [damagedInStore, digestMismatch, sizeMismatch, conflict, ambiguous, expired, payloadDropped].flatMap(
     (find) => find(transfer) ?? [],
   );
 }
 
+function damagedInStore({ facts: { damagedAt } }: Transfer): Finding | undefined {
+  if (damagedAt === undefined) return undefined;
+  return {
+    code: 'damaged-in-store',
+    severity: 'fault',
+    title: 'Its stored bytes have changed',
+    detail: `Segment ${damagedAt} no longer reads as it arrived. The fault is in our storage, and not the sender’s. Have it sent again.`,
+    ranges: [[damagedAt, damagedAt]],
+  };
+}
+
 function digestMismatch({ labels, facts }: Transfer): Finding | undefined {
+  if (facts.damagedAt !== undefined) return undefined;
   if (!labels.sha256 || !facts.digest || labels.sha256 === facts.digest) return undefined;
   return {
     code: 'digest-mismatch',

@@ -15,6 +15,7 @@ export class TrackerBench {
   now = 1_000_000;
   tracker: Tracker;
   source: string;
+  destination = 'queue:q';
   kept = new Map<Transfer, Uint8Array[]>();
 
   constructor({ source = 'tap:x/#', watchedForMs = 60_000, settings = {} as Partial<Settings> } = {}) {
@@ -27,25 +28,34 @@ export class TrackerBench {
 
   arrive(seq: number, total: number, content: string | Uint8Array, headers = {}, redelivered = false) {
     const bytes = typeof content === 'string' ? encodeText(content) : content;
-    const { transfer, kind } = this.tracker.handleArrival({
-      ...{ source: this.source, destination: 'queue:q', headers, seq, total, redelivered },
-      ...{ size: bytes.length, fingerprint: fingerprint(bytes), at: ++this.now },
+    const arrival = {
+      source: this.source,
+      destination: this.destination,
+      headers,
+      seq,
+      total,
+      redelivered,
+      size: bytes.length,
+      fingerprint: fingerprint(bytes),
+      at: ++this.now,
+    };
+    this.tracker.handleArrival(arrival, 'watched', ({ transfer, kind }) => {
+      if (!this.kept.has(transfer)) this.kept.set(transfer, []);
+      if (isNew(kind)) this.kept.get(transfer)![seq] = bytes;
+      if (transfer.isWhole) this.tracker.conclude(transfer, sha256(this.bytesOf(transfer)));
     });
-    if (!this.kept.has(transfer)) this.kept.set(transfer, []);
-    if (isNew(kind)) this.kept.get(transfer)![seq] = bytes;
-    if (transfer.isWhole) this.tracker.conclude(transfer, sha256(this.bytesOf(transfer)));
-    return transfer;
   }
 
-  /** Plays `A0 A1 … B0`. A bare number belongs to A, and `…` is silence past the stall time. */
+  /** Plays `A0 A1 … B0`. A bare number belongs to A, `A0*` is redelivered, and `…` is silence past the stall time. */
   play(
     script: string,
     { total = 5, headers }: { total?: number; headers?: (payload: string, seq: number) => object } = {},
   ) {
     for (const word of script.split(' ')) {
-      const [, payload, seq] = /^([A-Z]?)(\d+)$/.exec(word) ?? [];
+      const [, letter, seq, star] = /^([A-Z]?)(\d+)(\*?)$/.exec(word) ?? [];
+      const payload = letter || 'A';
       if (seq === undefined) this.wait(6_000);
-      else this.arrive(Number(seq), total, `${payload || 'A'}${seq}`, headers?.(payload || 'A', Number(seq)));
+      else this.arrive(Number(seq), total, `${payload}${seq}`, headers?.(payload, Number(seq)), star === '*');
     }
     return this.results();
   }

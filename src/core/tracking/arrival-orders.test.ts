@@ -6,6 +6,7 @@ const B = 'B0B1B2B3B4';
 const ALL_A = 'A0 A1 A2 A3 A4';
 const ALL_B = 'B0 B1 B2 B3 B4';
 const INTERLEAVED = 'A0 B0 A1 B1 A2 B2 A3 B3 A4 B4';
+const AMBIGUOUS = { flags: ['ambiguous'] };
 const withIds = { headers: (payload: string) => ({ 'transfer-id': payload }) };
 
 describe('with no headers', () => {
@@ -24,13 +25,13 @@ describe('with no headers', () => {
         { state: 'complete', text: A, flags: [] },
       ],
     ],
-    [`${ALL_A} B0 A1 A2 A3 A4`, [{ text: A }, { state: 'complete', text: 'B0A1A2A3A4', flags: [] }]],
+    [`${ALL_A} B0 A1 A2 A3 A4 …`, [{ text: A }, { state: 'complete', text: 'B0A1A2A3A4', flags: [] }]],
     [`${ALL_A} A4`, [{ state: 'complete', duplicates: 1, findings: ['duplicate'] }]],
     [
       `A0 A1 A2 A4 ${ALL_B} …`,
       [
         { state: 'stalled', missing: '3' },
-        { state: 'complete', text: B, flags: ['ambiguous'] },
+        { state: 'complete', text: B, flags: [] },
       ],
     ],
     [`A2 A3 A4 ${ALL_B} …`, [{ state: 'stalled' }, { state: 'complete', text: B }]],
@@ -42,11 +43,86 @@ describe('with no headers', () => {
         { state: 'complete', flags: [], text: B },
       ],
     ],
-    [`A0 A1 A2 … ${ALL_B} B3 B4`, [{ flags: ['ambiguous'] }, { flags: [], text: B }]],
+    [
+      `A0 A1 A2 … ${ALL_B} B3 B4`,
+      [
+        { state: 'stalled', flags: [] },
+        { flags: [], text: B, duplicates: 2 },
+      ],
+    ],
     [INTERLEAVED, [{ flags: ['ambiguous'] }, { flags: ['ambiguous'] }]],
-    [`${ALL_A} B0 B1 B2 B3 A4 B4`, [{ flags: [] }, { flags: ['ambiguous'] }, { received: 1 }]],
+    [`${ALL_A} B0 B1 B2 B3 A4 B4`, [{ duplicates: 1 }, { flags: [], text: B }]],
+    [`${ALL_A} B0 A3 A4 B1 B2 B3 B4`, [{ duplicates: 2 }, { flags: [], text: B }]],
+    [`${ALL_A} B0 B1 B2 B3 A4 … B4`, [{ flags: [] }, AMBIGUOUS, { received: 1 }]],
+    [`${ALL_A} B0 B1 B3 B4 A2 …`, [{ duplicates: 1 }, { state: 'stalled', missing: '2' }]],
+    [`${ALL_A} A0 A2 A3 A4 …`, [{ duplicates: 0 }, { state: 'stalled', missing: '1' }]],
+    [`${ALL_A} A0 A2 A3 A4 … A1`, [{ duplicates: 0 }, { state: 'complete', flags: [], text: A }]],
+    [
+      '0 1 3 4 … 0 1 3 4 …',
+      [
+        { missing: '2', flags: [] },
+        { missing: '2', flags: [] },
+      ],
+    ],
+    [
+      '0 1 3 4 … 0 1 3 4 … 2 2',
+      [
+        { text: A, flags: [] },
+        { text: A, flags: [] },
+      ],
+    ],
+    ['1 2 4 … 0 3', [{ state: 'complete', flags: [], text: A }]],
+    ['1 2 3 4 … 0 …', [{ state: 'complete', flags: [], text: A }]],
+    [
+      `A1 A2 A3 A4 … ${ALL_B}`,
+      [
+        { missing: '0', flags: [] },
+        { flags: [], text: B },
+      ],
+    ],
+    [
+      'A1 A2 A3 A4 … B0 … B1 B2 B3 B4 C0 C1 C2 C3 C4',
+      [AMBIGUOUS, AMBIGUOUS, { flags: [], text: 'C0C1C2C3C4' }],
+    ],
+    ['A0 A1 A2 A4 … B0 B1 B2 B4 … A3', [AMBIGUOUS, { state: 'complete', ...AMBIGUOUS }]],
+    ['A0 A1 A2 A3 … B0 B1 B2 B3 … A4', [AMBIGUOUS, { state: 'complete', ...AMBIGUOUS }]],
+    [
+      'A0 A1 A2 A4 … B0 B2 B3 B4 … B1 A3',
+      [
+        { flags: [], text: A },
+        { flags: [], text: B },
+      ],
+    ],
+    [
+      `A0 A1 A2 A4 ${ALL_B} A3`,
+      [
+        { flags: [], text: A },
+        { flags: [], text: B },
+      ],
+    ],
+    ['A0 A1 A2 A4 B0 B1 B2 A3 B3 B4', [AMBIGUOUS, AMBIGUOUS]],
+    ['A0 A1 A2 … B0 B1 B2 A3 A4 B3 B4', [AMBIGUOUS, AMBIGUOUS]],
+    ['A0 A1 A2 B0 A3 A4 B1 B2', [AMBIGUOUS, AMBIGUOUS]],
+    ['A0 A1 A2 A4 … B3 B4', [{ state: 'complete', ...AMBIGUOUS }, { received: 1 }]],
+    [`A0 A1 A2 A4 A0 B1 B2 B3 B4 …`, [{ missing: '3' }, { flags: [], text: 'A0B1B2B3B4' }]],
+    [
+      `${ALL_A} B0 A1* A2* A3* A4* B0* B1* B2 B3 B4`,
+      [{ duplicates: 4 }, { flags: [], text: B, duplicates: 1 }],
+    ],
+    [`${ALL_A} A0* B1* B2* B3 B4`, [{ duplicates: 0 }, { flags: [], text: 'A0B1B2B3B4' }]],
   ])('%s', (script, expected) => {
     expect(new TrackerBench().play(script)).toMatchObject(expected);
+  });
+
+  test('one transfer with a hole flags none of the 50 after it', () => {
+    const bench = new TrackerBench();
+    bench.play('0 1 3 4');
+    for (let send = 0; send < 50; send++)
+      for (let seq = 0; seq < 5; seq++) bench.arrive(seq, 5, `${send}/${seq}`);
+    expect(bench.play('…')).toMatchObject([
+      { state: 'stalled', missing: '2', flags: [] },
+      ...Array(50).fill({ state: 'complete', flags: [] }),
+    ]);
   });
 
   test('a transfer under way when watching began is not blamed on its sender', () => {
@@ -176,8 +252,35 @@ describe('with ids', () => {
     expect(bench.results()[0]!.said).toContain(`conflict over the ${subject}`);
   });
 
-  test('a conflict after the end takes back an unchecked verdict', () => {
+  test('a conflict after the end takes back an unchecked verdict, and begins a transfer', () => {
     const headers = () => ({ 'transfer-id': 'one' });
-    expect(new TrackerBench().play(`${ALL_A} B2`, { headers })).toMatchObject([{ state: 'corrupt' }]);
+    expect(new TrackerBench().play(`${ALL_A} B2`, { headers })).toMatchObject([
+      { state: 'corrupt' },
+      { text: 'B2' },
+    ]);
+  });
+
+  test.each([
+    [`${ALL_A} ${ALL_B}`, [A, B]],
+    [`${ALL_A} A0 A1 B2 B3 B4`, [A, 'A0A1B2B3B4']],
+    [`A0 A1 A3 ${ALL_B}`, ['A0A1A3', B]],
+    [`${ALL_A} B0 B1 A3* A4* B0* B1* B2* B3 B4`, [A, B]],
+    [`${ALL_A} ${ALL_A}`, [A]],
+  ])('under one id, %s gives %j', (script, texts) => {
+    const results = new TrackerBench().play(script, { headers: () => ({ 'transfer-id': 'one' }) });
+    expect(results.map(({ text, conflicts }) => [text, conflicts])).toEqual(texts.map((text) => [text, 0]));
+  });
+
+  test('a firehose gives each queue its own verdict', () => {
+    const bench = new TrackerBench({ source: 'firehose:#' });
+    for (const [queue, script] of Object.entries({ full: ALL_A, copy: ALL_A, short: 'A0 …' })) {
+      bench.destination = `queue:${queue}`;
+      bench.play(script, withIds);
+    }
+    expect(bench.results()).toMatchObject([
+      { destination: 'queue:full', state: 'complete', findings: [] },
+      { destination: 'queue:copy', state: 'complete', findings: [] },
+      { destination: 'queue:short', state: 'stalled', missing: '1-4' },
+    ]);
   });
 });

@@ -1,59 +1,139 @@
-import { RangeSet } from '../ranges.ts';
+import { LIMITS } from '../limits.ts';
 import { HEADER } from '../wire/headers.ts';
 import type { Arrival } from './arrival.ts';
-import { place, type Placement } from './inference.ts';
+import { hasRival, placeBare } from './place-bare.ts';
+import { placeLabelled } from './place-labelled.ts';
+import { placeRedelivered, type Lookahead, type Placement, type Ruling, type Timing } from './placement.ts';
 import type { Transfer } from './transfer.ts';
 
-/** Whole transfers with no id that each group remembers, to recognise their duplicates. */
+/** Where a segment was seen, which is all that is needed to find its group. */
+export type Sighting = Pick<Arrival, 'source' | 'destination' | 'total' | 'headers'>;
+
+interface Waiting {
+  arrival: Arrival;
+  onPlaced(placement: Placement): void;
+}
+
+/** Whole transfers that a group remembers beyond those that a redelivery can reach. */
 const RECENT_WHOLE = 4;
+/** Segments that may wait in all groups together. */
+const MOST_WAITING = 4 * LIMITS.prefetch;
 
-/** Finds the transfer that a segment belongs to: by its id, or else by inference. */
+/**
+ * Finds the transfer that each segment belongs to, among a group: the transfers with its id or, if it has
+ * none, with its destination and total. Some segments can be placed only by what follows them, so those
+ * wait, and the rest of their group waits in line behind them.
+ */
 export class Grouping {
-  readonly #byId = new Map<string, Transfer>();
-  readonly #bare = new Map<string, Transfer[]>();
-  readonly #borrowed = new WeakMap<Transfer, RangeSet>();
+  readonly #timingOf: (source: string) => Timing;
+  /** Oldest first. */
+  readonly #groups = new Map<string, Transfer[]>();
+  readonly #lines = new Map<string, Waiting[]>();
+  #waitingCount = 0;
 
-  /** Changes nothing. Whole transfers with no id count only if they were heard from after `recentSince`. */
-  find(arrival: Arrival, recentSince: number): Placement {
-    const id = arrival.headers[HEADER.id];
-    if (id) return { transfer: this.#byId.get(idKey(arrival.source, id)), ambiguous: [] };
-    const group = this.#bare.get(groupKey(arrival)) ?? [];
-    const recent = group.filter((each) => !each.isWhole || each.ledger.lastAt >= recentSince);
-    return place(arrival, recent, (transfer, seq) => this.#borrowed.get(transfer)?.has(seq) ?? false);
+  constructor(timingOf: (source: string) => Timing) {
+    this.#timingOf = timingOf;
   }
 
-  noteBorrowed(transfer: Transfer, seq: number): void {
-    const numbers = this.#borrowed.get(transfer) ?? new RangeSet();
-    numbers.add(seq);
-    this.#borrowed.set(transfer, numbers);
+  groupOf(sighting: Sighting): readonly Transfer[] {
+    return this.#groups.get(groupKey(sighting)) ?? [];
+  }
+
+  hasRival(transfer: Transfer): boolean {
+    return !transfer.labels.id && hasRival(transfer, this.groupOf(sightingOf(transfer)));
+  }
+
+  /** Calls `onPlaced` at once, or within the stall time. It must add a transfer that the segment begins. */
+  place(arrival: Arrival, onPlaced: (placement: Placement) => void): void {
+    const key = groupKey(arrival);
+    const line = this.#lines.get(key) ?? [];
+    line.push({ arrival, onPlaced });
+    this.#waitingCount++;
+    this.#advance(key, line, 0, false);
+  }
+
+  /** Places what has waited long enough. */
+  tick(now: number): void {
+    for (const [key, line] of this.#lines) {
+      const last = line.at(-1)?.arrival;
+      if (last) this.#advance(key, line, now - last.at, false);
+    }
+  }
+
+  /** Places all of a source's waiting segments now. */
+  placeWaiting(source: string): void {
+    for (const [key, line] of this.#lines)
+      if (line[0]?.arrival.source === source) this.#advance(key, line, 0, true);
+  }
+
+  /** For a source that will deliver its waiting segments again. */
+  dropWaiting(source: string): void {
+    for (const [key, line] of this.#lines) {
+      if (line[0]?.arrival.source !== source) continue;
+      this.#waitingCount -= line.length;
+      this.#lines.delete(key);
+    }
   }
 
   add(transfer: Transfer): void {
-    const { identity, labels } = transfer;
-    if (labels.id) return void this.#byId.set(idKey(identity.source, labels.id), transfer);
-    const group = this.#bare.get(groupKey(identity)) ?? [];
-    const forgotten = new Set(group.filter((each) => each.isWhole).slice(0, -RECENT_WHOLE));
-    this.#bare.set(groupKey(identity), [...group.filter((each) => !forgotten.has(each)), transfer]);
+    const key = groupKey(sightingOf(transfer));
+    const group = this.#groups.get(key) ?? [];
+    const remembered = RECENT_WHOLE + Math.ceil(LIMITS.prefetch / transfer.identity.total);
+    if (group.length > remembered && group.filter((each) => each.isWhole).length > remembered) {
+      const oldest = group.findIndex((each) => each.isWhole);
+      group.splice(oldest, 1);
+    }
+    group.push(transfer);
+    this.#groups.set(key, group);
   }
 
   remove(transfer: Transfer): void {
-    const { identity, labels } = transfer;
-    if (labels.id) {
-      const key = idKey(identity.source, labels.id);
-      if (this.#byId.get(key) === transfer) this.#byId.delete(key);
-      return;
+    const key = groupKey(sightingOf(transfer));
+    const group = this.#groups.get(key) ?? [];
+    const index = group.indexOf(transfer);
+    if (index >= 0) group.splice(index, 1);
+    if (group.length === 0) this.#groups.delete(key);
+  }
+
+  #advance(key: string, line: Waiting[], silentMs: number, isForced: boolean): void {
+    for (let first = line[0]; first; first = line[0]) {
+      const { arrival } = first;
+      const timing = this.#timingOf(arrival.source);
+      const { graceMs, stallMs } = timing;
+      const silence = silentMs >= stallMs ? 'stall' : silentMs >= graceMs ? 'grace' : 'brief';
+      const next = line.slice(1).map((each) => each.arrival);
+      const isCutShort =
+        isForced ||
+        line.length >= LIMITS.prefetch ||
+        this.#waitingCount > MOST_WAITING ||
+        (next.at(-1) ?? arrival).at - arrival.at > stallMs;
+      const ruling = rule(arrival, this.#groups.get(key) ?? [], { next, silence, isCutShort }, timing);
+      if (ruling === 'wait') return void this.#lines.set(key, line);
+      line.shift();
+      this.#waitingCount--;
+      first.onPlaced(ruling);
     }
-    const rest = this.#bare.get(groupKey(identity))?.filter((each) => each !== transfer) ?? [];
-    if (rest.length > 0) this.#bare.set(groupKey(identity), rest);
-    else this.#bare.delete(groupKey(identity));
+    this.#lines.delete(key);
   }
 }
 
-// A source never holds a line break, so these keys cannot collide.
-function idKey(source: string, id: string): string {
-  return `${source}\n${id}`;
+function rule(arrival: Arrival, group: readonly Transfer[], ahead: Lookahead, timing: Timing): Ruling {
+  return (
+    placeRedelivered(arrival, group, ahead) ??
+    (arrival.headers[HEADER.id]
+      ? placeLabelled(arrival, group, ahead)
+      : placeBare(arrival, group, ahead, timing))
+  );
 }
 
-function groupKey({ source, total, destination }: Pick<Arrival, 'source' | 'total' | 'destination'>): string {
-  return `${source}\n${total}\n${destination}`;
+/** A source never holds a line break, so these keys cannot collide. */
+export function groupKey({ source, destination, total, headers }: Sighting): string {
+  const id = headers[HEADER.id];
+  if (!id) return `${source}\n${total}\n${destination}`;
+  // A firehose shows one payload once for each queue that delivers it, and each gets its own verdict.
+  return `${source}\nid\n${source.startsWith('firehose:') ? destination : ''}\n${id}`;
+}
+
+export function sightingOf({ identity, facts }: Transfer): Sighting {
+  return { ...identity, headers: facts.headers };
 }

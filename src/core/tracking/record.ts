@@ -46,6 +46,8 @@ export const factsSchema = v.object({
   untimed: v.boolean(),
   begunAgain: v.boolean(),
   payloadDropped: v.boolean(),
+  countsFromOne: v.optional(v.boolean()),
+  damagedAt: v.optional(seqSchema),
   digest: v.optional(v.string()),
   expiredBy: v.optional(v.picklist(['time', 'limit'])),
 });

@@ -2,7 +2,7 @@ import { LIMITS } from '../limits.ts';
 import type { Outage } from './transfer.ts';
 
 /** A backlog counts as one spell while signs of it come at least this often. */
-const BACKLOG_GAP_MS = 1_000;
+export const BACKLOG_GAP_MS = 1_000;
 /**
  * Being behind loses nothing until a tap overflows, and then a whole tap's worth follows. So a backlog
  * counts as an outage once this share of that has come through in one spell.

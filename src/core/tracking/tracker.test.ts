@@ -59,6 +59,23 @@ describe('times', () => {
     expect(result!.said).toContain('disconnected while it ran, for 3 s');
   });
 
+  test.each([
+    ['0 2', '3 4', { missing: [[1, 1]], outage: [] }],
+    ['0 2', '4', { missing: [[1, 1]], outage: [[3, 3]] }],
+    ['0', '1 3 4', { missing: [[2, 2]], outage: [] }],
+    ['0', '1 2', { 'missing-tail': [[3, 4]], outage: [] }],
+  ])('%s, an outage, then %s: each hole is explained by when it opened', (before, after, blame) => {
+    const bench = new TrackerBench();
+    bench.play(before);
+    bench.wait(1_500);
+    bench.tracker.noteDown(bench.source, bench.now);
+    bench.wait(300);
+    bench.tracker.health(bench.source).noteUp(bench.now, false);
+    bench.play(`${after} …`);
+    const findings = findingsOf(bench.tracker.all()[0]!);
+    expect(Object.fromEntries(findings.map(({ code, ranges }) => [code, ranges]))).toEqual(blame);
+  });
+
   test('an outage during a stall explains what the transfer then skips', () => {
     const bench = new TrackerBench();
     bench.play('0 1 …');
@@ -94,6 +111,7 @@ describe('limits', () => {
       ['c', 0],
     ] as const)
       bench.arrive(seq, 5, 'x', id(name));
+    bench.wait(200);
     expect(bench.results().map(({ state }) => state)).toEqual(['receiving', 'expired', 'receiving']);
   });
 

@@ -1,7 +1,8 @@
 import { LIMITS, type Settings } from '../limits.ts';
 import { HEADER } from '../wire/headers.ts';
 import { isNew, type Arrival, type ArrivalKind } from './arrival.ts';
-import { Grouping } from './grouping.ts';
+import { Grouping, type Sighting } from './grouping.ts';
+import type { Placement } from './placement.ts';
 import { SourceHealth } from './source-health.ts';
 import { freshFacts, Transfer, type Outage, type TransferState } from './transfer.ts';
 
@@ -29,7 +30,11 @@ export class Tracker {
   readonly #open = new Set<Transfer>();
   /** Those that a limit may remove, oldest first, with the arrivals that each had logged. */
   readonly #finished = new Map<Transfer, number>();
-  readonly #grouping = new Grouping();
+  readonly #grouping = new Grouping((source) => ({
+    graceMs: this.settings.graceMs,
+    stallMs: this.settings.stallMs,
+    subscribedAt: this.health(source).subscribedAt,
+  }));
   readonly #health = new Map<string, SourceHealth>();
   #finishedArrivals = 0;
   #count = 0;
@@ -64,28 +69,42 @@ export class Tracker {
     return [...this.#health.values()].some((health) => health.isBehind(now));
   }
 
-  /** The transfer that `handleArrival` would choose, if it would not begin one. */
-  peek(arrival: Arrival): Transfer | undefined {
-    return this.#grouping.find(arrival, arrival.at - this.settings.expiryMs).transfer;
+  /** The recent transfers that such a segment could belong to, oldest first. */
+  groupOf(sighting: Sighting): readonly Transfer[] {
+    return this.#grouping.groupOf(sighting);
   }
 
-  handleArrival(arrival: Arrival, origin: 'watched' | 'consumed' = 'watched'): Tracked {
+  /** Whether a segment that is yet to come could show this one to be mixed with another transfer. */
+  hasRival(transfer: Transfer): boolean {
+    return this.#grouping.hasRival(transfer);
+  }
+
+  /** Calls `onTracked` at once, unless only later segments can tell where this one belongs. */
+  handleArrival(
+    arrival: Arrival,
+    origin: 'watched' | 'consumed',
+    onTracked: (tracked: Tracked) => void,
+  ): void {
     const { source, size, at } = arrival;
     if (/^(tap|firehose):/.test(source)) this.#spread(source, this.health(source).noteTapped(size, at));
-    const placement = this.#grouping.find(arrival, arrival.at - this.settings.expiryMs);
-    const transfer = placement.transfer ?? this.#begin(arrival, origin);
-    const previous = placement.transfer?.state;
-    // A stalled transfer takes no note of outages, but one may explain what it skips when it resumes.
-    const { outage } = this.health(source);
-    const skips = transfer.isQuiet && arrival.seq > transfer.ledger.highest + 1;
-    if (skips && outage && outage.from >= transfer.ledger.lastNewAt) addOutage(transfer, outage);
-    const kind = transfer.add(arrival);
-    if (isNew(kind)) transfer.facts.state = 'receiving';
-    if (placement.borrowed) this.#grouping.noteBorrowed(transfer, arrival.seq);
-    for (const each of placement.ambiguous) this.#mark(each, 'ambiguous');
-    if (placement.begunAgain) this.#mark(placement.begunAgain, 'begunAgain');
-    this.#report(transfer, previous);
-    return { transfer, kind };
+    this.#grouping.place(arrival, (placement) => onTracked(this.#enter(arrival, origin, placement)));
+  }
+
+  /** Tracks the segments of a source that still wait to be placed, since no more are coming. */
+  placeWaiting(source: string): void {
+    this.#grouping.placeWaiting(source);
+  }
+
+  /** Forgets them instead, since the broker will deliver them again. */
+  dropWaiting(source: string): void {
+    this.#grouping.dropWaiting(source);
+  }
+
+  /** A message came whose number equals its total. */
+  notePastEnd(sighting: Sighting): void {
+    const latest = this.groupOf(sighting).at(-1);
+    if (latest?.identity.total === sighting.total && !latest.ledger.has(0))
+      this.#mark(latest, 'countsFromOne');
   }
 
   /** Gives a whole transfer its verdict, once its bytes are stored and, if need be, hashed. */
@@ -97,15 +116,17 @@ export class Tracker {
     this.#retire(transfer);
   }
 
-  /** Takes in a transfer from storage or a capture. Only a consumed one can go on. */
+  /** Takes in a transfer from storage or a capture. One that we consumed or watched can go on. */
   adopt(transfer: Transfer): void {
-    transfer.identity.key = this.#uniqueKey(transfer.identity.key);
-    transfer.identity.ordinal = ++this.#count;
-    this.#all.set(transfer.identity.key, transfer);
+    const { identity, origin } = transfer;
+    identity.ordinal = ++this.#count;
+    identity.key = this.#uniqueKey(identity.key, identity.ordinal);
+    this.#all.set(identity.key, transfer);
     this.#listener.changed(transfer);
-    if (transfer.origin !== 'consumed') return this.#retire(transfer);
-    this.#grouping.add(transfer);
-    if (!transfer.hasVerdict) this.#open.add(transfer);
+    const isLive = origin === 'consumed' || origin === 'watched';
+    if (isLive) this.#grouping.add(transfer);
+    if (isLive && !transfer.hasVerdict) this.#open.add(transfer);
+    else this.#retire(transfer);
   }
 
   remove(transfer: Transfer): void {
@@ -145,6 +166,7 @@ export class Tracker {
   /** Applies the grace, stall and expiry times. */
   tick(now: number): void {
     const { graceMs, stallMs, expiryMs } = this.settings;
+    this.#grouping.tick(now);
     for (const transfer of this.#open) {
       if (transfer.isWhole) continue;
       const { ledger, facts } = transfer;
@@ -169,27 +191,51 @@ export class Tracker {
         this.#expire(transfer, 'time');
       }
     }
+    this.makeRoom('watched');
   }
 
-  /** At the limit of open transfers, expires the one of this origin that has been quiet longest. */
+  /** Expires the transfers of this origin that have been quiet longest, until the rest are within the limit. */
   makeRoom(origin: 'watched' | 'consumed'): void {
-    if (this.#open.size < this.settings.openTransfers) return;
+    const limit = this.settings.openTransfers;
+    if (this.#open.size <= limit) return;
     // One that only waits for its digest takes nobody's place.
-    const unfinished = [...this.#open].filter((each) => !each.isWhole);
-    if (unfinished.length < this.settings.openTransfers) return;
-    let quietest: Transfer | undefined;
-    for (const each of unfinished) {
-      if (each.origin !== origin) continue;
-      if (!quietest || each.ledger.lastNewAt < quietest.ledger.lastNewAt) quietest = each;
-    }
-    if (quietest) this.#expire(quietest, 'limit');
+    const unfinished = [...this.#open]
+      .filter((each) => each.origin === origin && !each.isWhole && each.state !== 'expired')
+      .sort((a, b) => b.ledger.lastNewAt - a.ledger.lastNewAt);
+    for (const transfer of unfinished.slice(limit).reverse()) this.#expire(transfer, 'limit');
+  }
+
+  #enter(arrival: Arrival, origin: 'watched' | 'consumed', placement: Placement): Tracked {
+    const { ambiguous = [], begunAgain, disputed } = placement;
+    const transfer = placement.transfer ?? this.#begin(arrival, origin);
+    const previous = placement.transfer?.state;
+    // A stalled transfer takes no note of outages, but one may explain what it skips when it resumes.
+    const { outage } = this.health(arrival.source);
+    const skips = transfer.isQuiet && arrival.seq > transfer.ledger.highest + 1;
+    if (skips && outage && outage.from >= transfer.ledger.lastNewAt) addOutage(transfer, outage);
+    const kind = transfer.add(arrival);
+    if (isNew(kind)) transfer.facts.state = 'receiving';
+    for (const each of ambiguous.length > 0 ? [...ambiguous, transfer] : []) this.#mark(each, 'ambiguous');
+    if (begunAgain) this.#mark(begunAgain, 'begunAgain');
+    if (disputed) this.#dispute(disputed, arrival.seq);
+    this.#report(transfer, previous);
+    return { transfer, kind };
+  }
+
+  #dispute(transfer: Transfer, seq: number): void {
+    const previous = transfer.state;
+    transfer.noteConflict('content', seq);
+    if (transfer.hasVerdict) transfer.conclude(transfer.facts.digest);
+    this.#report(transfer, previous);
   }
 
   #begin(arrival: Arrival, origin: 'watched' | 'consumed'): Transfer {
     const { source, destination, total, at, headers } = arrival;
-    this.makeRoom('watched');
     const ordinal = ++this.#count;
-    const key = this.#uniqueKey(headers[HEADER.id]?.slice(0, 100) || `${this.#keyPrefix}-${ordinal}`);
+    const key = this.#uniqueKey(
+      headers[HEADER.id]?.slice(0, 100) || `${this.#keyPrefix}-${ordinal}`,
+      ordinal,
+    );
     const transfer = new Transfer(
       { key, ordinal, source, destination, total, startedAt: at },
       freshFacts(headers),
@@ -211,9 +257,10 @@ export class Tracker {
     return transfer;
   }
 
-  #uniqueKey(wanted: string): string {
-    let key = wanted;
-    for (let copy = 2; this.#all.has(key); copy++) key = `${wanted}~${copy}`;
+  #uniqueKey(wanted: string, ordinal: number): string {
+    let key = this.#all.has(wanted) ? `${wanted}~2` : wanted;
+    // Counting up from 3 would take ever longer where one id is used for every send.
+    for (let copy = ordinal; this.#all.has(key); copy++) key = `${wanted}~${copy}`;
     return key;
   }
 
@@ -252,7 +299,7 @@ export class Tracker {
     }
   }
 
-  #mark(transfer: Transfer, fact: 'ambiguous' | 'begunAgain' | 'payloadDropped'): void {
+  #mark(transfer: Transfer, fact: 'ambiguous' | 'begunAgain' | 'payloadDropped' | 'countsFromOne'): void {
     if (transfer.facts[fact]) return;
     transfer.facts[fact] = true;
     this.#listener.changed(transfer);

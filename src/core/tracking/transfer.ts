@@ -1,4 +1,5 @@
 import { RangeSet, type Range } from '../ranges.ts';
+import type { Outcome } from '../wire/feedback.ts';
 import { HEADER, readLabels, type Headers, type TransferLabels } from '../wire/headers.ts';
 import { KIND, type Arrival, type ArrivalKind } from './arrival.ts';
 import { Ledger } from './ledger.ts';
@@ -37,6 +38,10 @@ export interface TransferFacts {
   /** Its segment 0 came again after it stalled, and began another transfer. */
   begunAgain: boolean;
   payloadDropped: boolean;
+  /** A message numbered with its very total followed, as from a sender that counts from 1. */
+  countsFromOne?: boolean;
+  /** The first segment whose stored bytes are no longer those that arrived. */
+  damagedAt?: number;
   /** The SHA-256 that we computed. */
   digest?: string;
   expiredBy?: 'time' | 'limit';
@@ -54,7 +59,7 @@ export interface TransferIdentity {
 }
 
 const LISTED_CONFLICTS = 100;
-const LATE_LABELS = [HEADER.name, HEADER.type, HEADER.size, HEADER.sha256, HEADER.feedback];
+const LATE_LABELS = [HEADER.name, HEADER.type, HEADER.size, HEADER.sha256];
 
 export function freshFacts(headers: Headers): TransferFacts {
   return {
@@ -79,6 +84,8 @@ export class Transfer {
   /** Numbers that we asked the sender for. */
   readonly requested = new RangeSet();
   labels: TransferLabels;
+  /** What its sender is told, once we have consumed it and dealt with it. */
+  outcome: Outcome | undefined;
   /** Consumed bytes are ours alone, so no timer or limit may remove a consumed transfer. */
   origin: 'watched' | 'consumed' | 'capture' | 'history' = 'watched';
 
@@ -124,8 +131,9 @@ export class Transfer {
   add(arrival: Arrival): ArrivalKind {
     const { seq, at, size, fingerprint } = arrival;
     const kind = this.#kindOf(arrival);
-    if (arrival.total !== this.identity.total) this.#noteConflict('total', seq);
-    else if (kind === KIND.conflict) this.#noteConflict('content', seq);
+    if (arrival.total !== this.identity.total) this.noteConflict('total', seq);
+    else if (kind === KIND.conflict) this.noteConflict('content', seq);
+    this.#followSender(arrival);
     this.#compareLabels(arrival);
     this.ledger.enter({ seq, at, size, fingerprint, kind });
     if (this.hasVerdict) this.conclude(this.facts.digest);
@@ -136,9 +144,14 @@ export class Transfer {
   conclude(digest: string | undefined): void {
     const { size, sha256 } = this.labels;
     this.facts.digest = digest;
-    if (size !== undefined && size !== this.ledger.bytes) this.facts.state = 'corrupt';
+    const isDamaged = this.facts.damagedAt !== undefined;
+    if (isDamaged || (size !== undefined && size !== this.ledger.bytes)) this.facts.state = 'corrupt';
     else if (sha256 && digest) this.facts.state = sha256 === digest ? 'verified' : 'corrupt';
     else this.facts.state = this.facts.conflicts.length > 0 ? 'corrupt' : 'complete';
+  }
+
+  noteConflict(about: Conflict['about'], seq: number): void {
+    if (this.facts.conflicts.length < LISTED_CONFLICTS) this.facts.conflicts.push({ about, seq });
   }
 
   #kindOf({ seq, fingerprint }: Arrival): ArrivalKind {
@@ -157,14 +170,20 @@ export class Transfer {
       if (!known[name]) {
         known[name] = value;
         this.labels = readLabels(known);
-      } else if (name === HEADER.size) this.#noteConflict('size', seq);
+      } else if (name === HEADER.size) this.noteConflict('size', seq);
       else if (name === HEADER.sha256 && value.toLowerCase() !== this.labels.sha256) {
-        this.#noteConflict('digest', seq);
+        this.noteConflict('digest', seq);
       }
     }
   }
 
-  #noteConflict(about: Conflict['about'], seq: number): void {
-    if (this.facts.conflicts.length < LISTED_CONFLICTS) this.facts.conflicts.push({ about, seq });
+  /** Where a second sender takes over an id, feedback goes to the one whose digest is checked. */
+  #followSender({ headers }: Arrival): void {
+    const key = headers[HEADER.feedback];
+    if (!key || key === this.facts.headers[HEADER.feedback]) return;
+    const { sha256, feedbackKey } = this.labels;
+    if (feedbackKey && sha256 && headers[HEADER.sha256]?.toLowerCase() !== sha256) return;
+    this.facts.headers[HEADER.feedback] = key;
+    this.labels = readLabels(this.facts.headers);
   }
 }

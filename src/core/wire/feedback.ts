@@ -9,7 +9,9 @@ export const FEEDBACK_EXCHANGE = 'amq.topic';
 export const FEEDBACK_PREFIX = 'segwatch.feedback.';
 const MAX_FEEDBACK_BYTES = 256_000;
 
-export type Feedback = { id: string } & ({ missing: Range[] } | { done: true } | { failed: string });
+/** What became of a transfer at its consumer. */
+export type Outcome = { done: true } | { failed: string };
+export type Feedback = { id: string } & ({ missing: Range[] } | Outcome);
 
 const schema = v.object({
   id: v.string(),

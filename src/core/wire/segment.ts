@@ -7,6 +7,9 @@ export const HEADER_BYTES = 8;
 export const DEFAULT_SEGMENT_SIZE = 100_000;
 const MAX_SEGMENT_SIZE = LIMITS.bodyBytes - HEADER_BYTES;
 
+/** Two characters of UTF-16 LE, read as one number, are at least this: the second is a tab or higher. */
+const LEAST_TEXT_NUMBER = 0x90000;
+
 export interface Segment {
   seq: number;
   total: number;
@@ -21,8 +24,15 @@ export function encodeHeader(seq: number, total: number): Bytes {
   return header;
 }
 
-/** The payload is a view of `body`. For anything that is no segment, the result says why. */
-export function decodeSegment(body: Bytes): Segment | { reason: string } {
+/** Why a message is no segment. */
+export interface NoSegment {
+  reason: string;
+  /** Set where its number equals its total, as in the last message of a sender that counts from 1. */
+  pastEndOf?: number;
+}
+
+/** The payload is a view of `body`. `isExpected` says whether a transfer with that total is known. */
+export function decodeSegment(body: Bytes, isExpected?: (total: number) => boolean): Segment | NoSegment {
   if (body.length < HEADER_BYTES) {
     return { reason: `It has ${plural(body.length, 'byte')}, and a segment's header alone takes 8.` };
   }
@@ -33,10 +43,23 @@ export function decodeSegment(body: Bytes): Segment | { reason: string } {
   if (total > LIMITS.segmentsPerTransfer) {
     return { reason: 'Its first 8 bytes are not a segment header: the total would be over the limit.' };
   }
-  if (seq >= total) {
+  if (seq >= LEAST_TEXT_NUMBER && !isExpected?.(total) && isUtf16Text(body)) {
+    return { reason: 'It reads as UTF-16 text.' };
+  }
+  if (seq === total) {
+    const reason = `Read as a segment, its number ${seq} would not be below its total ${total}. Its sender may count from 1.`;
+    return { reason, pastEndOf: total };
+  }
+  if (seq > total) {
     return { reason: `Read as a segment, its number ${seq} would not be below its total ${total}.` };
   }
   return { seq, total, payload: body.subarray(HEADER_BYTES) };
+}
+
+/** The zero bytes of such text make its first four characters pass for a header with a total of millions. */
+function isUtf16Text(body: Bytes): boolean {
+  const start = new TextDecoder('utf-16le').decode(body.subarray(0, 256), { stream: body.length > 256 });
+  return /^(?:[^\p{Cc}\p{Co}\p{Cn}\uFFFD]|\s)+\0*$/u.test(start);
 }
 
 /** An exact multiple ends in a header-only segment, as the format's first sender does. */

@@ -8,7 +8,7 @@ import type { Transfer } from '../../core/tracking/transfer.ts';
 import { readJson } from '../../core/wire/json.ts';
 import type { Platform } from '../platform.ts';
 import type { Extent, Piece } from '../store/folder.ts';
-import { allNumbers, digestOf, type StoredPayloads } from '../store/payload-store.ts';
+import { readBack, type StoredPayloads } from '../store/payload-store.ts';
 import { CaptureStore } from './capture-store.ts';
 
 // The capture format, as docs/stored-formats.md describes it.
@@ -75,8 +75,8 @@ export async function openCapture(file: Extent, platform: Platform): Promise<Ope
     if (transfer.facts.payloadDropped) continue;
     store.locate(transfer, line.end, heldSegments(transfer));
     if (transfer.isWhole) {
-      const pieces = transfer.labels.sha256 ? await store.pieces(transfer, allNumbers(transfer)) : undefined;
-      transfer.conclude(pieces && (await digestOf(pieces, platform)));
+      const read = transfer.labels.sha256 ? await readBack(transfer, store, platform) : undefined;
+      transfer.conclude(read?.digest);
     }
   }
   return { transfers, store };

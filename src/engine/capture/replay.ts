@@ -1,4 +1,3 @@
-import { joinBytes, type Bytes } from '../../core/bytes.ts';
 import { invalid, toProblem, type Problem } from '../../core/errors.ts';
 import { encodeDamaged } from '../../core/sending/damage.ts';
 import { KIND, logEntries, type LoggedArrival } from '../../core/tracking/arrival.ts';
@@ -10,7 +9,7 @@ import { Publisher, type Publishable } from '../send/publisher.ts';
 import type { SendStatus } from '../send/send-request.ts';
 import type { SendContext } from '../send/send.ts';
 import { Signal } from '../signal.ts';
-import { readPieces } from '../store/folder.ts';
+import { joinPieces } from '../store/folder.ts';
 
 export interface ReplayOptions {
   target: Target;
@@ -120,8 +119,6 @@ export class Replay {
     const { identity, labels, facts } = transfer;
     const pieces = await this.#receiver.pieces(transfer, [seq]);
     if (!pieces) throw invalid('The payload was let go during the replay. Save a capture, and replay that.');
-    const chunks: Bytes[] = [];
-    for await (const chunk of readPieces(pieces)) chunks.push(chunk);
 
     // The losing bytes of a conflict are not recorded, so a changed copy stands in for them.
     const hadOtherTotal = facts.conflicts.some((each) => each.about === 'total' && each.seq === seq);
@@ -129,7 +126,7 @@ export class Replay {
     const sha256 = seq === identity.total - 1 ? labels.sha256 : undefined;
     const correlationId = facts.headers[HEADER.correlationId];
     return {
-      ...encodeDamaged({ seq, total: identity.total, payload: joinBytes(chunks) }, damage),
+      ...encodeDamaged({ seq, total: identity.total, payload: await joinPieces(pieces) }, damage),
       headers: {
         ...writeLabels({ ...labels, id, sha256, feedbackKey: undefined }),
         ...(correlationId && { [HEADER.correlationId]: correlationId }),

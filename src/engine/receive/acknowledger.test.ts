@@ -12,7 +12,7 @@ async function batchesOf({ count = 1, size = 1, gapMs = 1, waitMs = 50, endsWhol
   vi.useFakeTimers();
   const batches: (readonly Tag[])[] = [];
   const link = { ack: (tags: readonly Tag[]) => void batches.push(tags) } as Link;
-  const acknowledger = new Acknowledger(link, { flush: async () => {} } as Intake, nodePlatform);
+  const acknowledger = new Acknowledger(link, { flush: async () => {} } as Intake, nodePlatform, () => {});
   const body = new Uint8Array(size);
   for (let tag = 0; tag < count; tag++) {
     await vi.advanceTimersByTimeAsync(gapMs);

@@ -1,5 +1,4 @@
 import { MIB } from '../../core/bytes.ts';
-import { SegwatchError, toProblem } from '../../core/errors.ts';
 import { LIMITS } from '../../core/limits.ts';
 import type { Delivery, Link, Tag } from '../link.ts';
 import type { Platform } from '../platform.ts';
@@ -16,11 +15,13 @@ const MOST_LOOKS = 8;
  * its link, because an old tag would settle some other message on a new one.
  */
 export class Acknowledger {
-  /** It takes no more deliveries. */
-  isDraining = false;
   readonly #link: Link;
   readonly #intake: Intake;
   readonly #platform: Platform;
+  readonly #onFailure: (cause: unknown) => void;
+  /** After a failure no later batch may be acknowledged: that would settle the failed one too. */
+  #hasFailed = false;
+  #isSuspended = false;
   #batch: Tag[] = [];
   #batchBytes = 0;
   #isUrgent = false;
@@ -28,7 +29,8 @@ export class Acknowledger {
   #settling: Promise<void> | undefined;
   #isDueAgain = false;
 
-  constructor(link: Link, intake: Intake, platform: Platform) {
+  constructor(link: Link, intake: Intake, platform: Platform, onFailure: (cause: unknown) => void) {
+    this.#onFailure = onFailure;
     this.#link = link;
     this.#intake = intake;
     this.#platform = platform;
@@ -46,8 +48,13 @@ export class Acknowledger {
     } else if (!this.#cancelTimer) this.#settleAtPause(MOST_LOOKS);
   }
 
+  /** Acknowledges nothing until `drain`, since each acknowledgement lets the broker send more. */
+  suspend(): void {
+    this.#isSuspended = true;
+  }
+
   drain(): Promise<void> {
-    this.isDraining = true;
+    this.#isSuspended = false;
     return this.#settle();
   }
 
@@ -61,29 +68,29 @@ export class Acknowledger {
   }
 
   #settle(): Promise<void> {
+    if (this.#isSuspended || this.#hasFailed) return Promise.resolve();
     this.#isDueAgain = true;
     return (this.#settling ??= this.#settleWhileDue());
   }
 
   async #settleWhileDue(): Promise<void> {
     try {
-      while (this.#isDueAgain) {
+      while (this.#isDueAgain && !this.#isSuspended) {
         this.#isDueAgain = false;
         this.#cancelTimer?.();
         this.#cancelTimer = undefined;
-        const batch = this.#batch;
-        this.#batch = [];
+        const firstHeld = this.#batch.findIndex((tag) => this.#intake.holds?.(tag));
+        const batch = this.#batch.splice(0, firstHeld < 0 ? this.#batch.length : firstHeld);
         this.#batchBytes = 0;
         this.#isUrgent = false;
+        if (firstHeld >= 0) this.#settleAtPause(1);
         await this.#intake.flush();
-        if (batch.length > 0) this.#link.ack(batch);
+        if (this.#isSuspended) this.#batch.unshift(...batch);
+        else if (batch.length > 0) this.#link.ack(batch);
       }
     } catch (cause) {
-      // No later batch may be acknowledged: that would settle the failed one too.
-      this.isDraining = true;
-      this.#batch = [];
-      const { code, message } = toProblem(cause);
-      this.#link.close(new SegwatchError(code, message, { cause }));
+      this.#hasFailed = true;
+      this.#onFailure(cause);
     }
     this.#settling = undefined;
   }

@@ -7,8 +7,8 @@ import { nodePlatform as platform } from '../../node/platform.ts';
 import { PartStore } from '../store/part-store.ts';
 import { MemoryFolder } from '../testing/memory-folder.ts';
 import { feed, newReceiver } from '../testing/receiver-bench.ts';
-import { Consumer } from './consumer.ts';
 import { FeedbackSender } from './feedback-sender.ts';
+import { reportVerdicts } from './report-verdicts.ts';
 
 test('a transfer that was whole but not yet judged at a reload tells its sender once consuming resumes', async () => {
   const { url, partner } = await rig();
@@ -20,14 +20,11 @@ test('a transfer that was whole but not yet judged at a reload tells its sender 
   await before.flush();
 
   const [receiver, store] = [newReceiver(), new PartStore(folder.crashed(), platform)];
-  await receiver.adoptStored(await store.restore(), store);
+  receiver.adoptStored(await store.restore(), store);
   await expect.poll(() => receiver.tracker.get('a')?.state).toBe('verified');
   const feedback = new FeedbackSender(amqpDial({ url }), platform, () => {});
   onTestFinished(() => feedback.close());
-  new Consumer(
-    { strictOrder: false, rejectOthers: false },
-    { source: 'consume:q', platform, receiver, store, feedback },
-  );
+  reportVerdicts('consume:q', receiver, feedback, platform);
   await expect
     .poll(() => heard.map(({ content }) => JSON.parse(`${content}`)), SOON)
     .toEqual([{ id: 'a', done: true }]);

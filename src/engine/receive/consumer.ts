@@ -1,16 +1,15 @@
-import { SegwatchError } from '../../core/errors.ts';
+import { SegwatchError, toProblem, type Problem } from '../../core/errors.ts';
 import { formatCount } from '../../core/text/format.ts';
 import { isNew, type Arrival } from '../../core/tracking/arrival.ts';
 import type { PlainMessage } from '../../core/tracking/plain-message.ts';
 import type { Transfer } from '../../core/tracking/transfer.ts';
-import { HEADER, readLabels } from '../../core/wire/headers.ts';
-import { isWorn, type Delivery, type Link } from '../link.ts';
+import type { Delivery, Link, Tag } from '../link.ts';
 import type { Platform } from '../platform.ts';
 import type { PartStore } from '../store/part-store.ts';
 import { AutoRepair } from './auto-repair.ts';
 import type { FeedbackSender } from './feedback-sender.ts';
 import type { Intake } from './intake.ts';
-import type { Receiver } from './receiver.ts';
+import type { IncomingSegment, Receiver } from './receiver.ts';
 import { StrictOrder } from './strict-order.ts';
 
 export interface ConsumeOptions {
@@ -26,13 +25,16 @@ export interface ConsumerContext {
   store: PartStore;
   /** Absent for a source of copies, whose senders must hear nothing from us. */
   feedback: FeedbackSender | undefined;
-  /** Set where the owner tells senders the outcome itself, after it has dealt with the payload. */
-  ownerReports?: boolean;
+  /** Takes the messages that are no segments, in place of the store. */
+  others?: { add(delivery: Delivery, link: Link): void; flush(): Promise<void> };
+  /** The owner has all the transfers that it wants for now. */
+  hasEnough?(): boolean;
+  /** The store could not be written. Unless the owner gives up, consuming pauses until it can be. */
+  onStoreFailure?(problem: Problem): void;
 }
 
-/** `done` is repeated for returning segments at most this often for one id. */
+/** A transfer's outcome is repeated for its returning segments at most this often. */
 const REPEAT_MS = 1_000;
-const SENDER_WAITS_MS = 120_000;
 
 /** The intake for a queue whose messages we take. Nothing is acknowledged before it is stored. */
 export class Consumer implements Intake {
@@ -41,66 +43,93 @@ export class Consumer implements Intake {
   readonly #context: ConsumerContext;
   readonly #strictOrder: StrictOrder | undefined;
   readonly #stopListening: () => void;
-  readonly #answered = new Map<string, number>();
-  /** The limit that paused us, until the user has made room under it. */
+  readonly #answeredAt = new WeakMap<Transfer, number>();
+  /** Deliveries that wait for their turn or their place, and are not in the store yet. */
+  readonly #held = new Set<Tag>();
+  /** The limit that pauses us, until the user has made room under it. */
   #reachedLimit: (() => SegwatchError | undefined) | undefined;
 
   constructor(options: ConsumeOptions, context: ConsumerContext) {
     const { source, receiver, feedback, platform } = context;
     this.#options = options;
     this.#context = context;
-    this.individualAcks = options.strictOrder || options.rejectOthers;
+    this.individualAcks = options.rejectOthers;
     this.#strictOrder = options.strictOrder ? new StrictOrder(receiver.tracker, platform) : undefined;
     const repair = feedback && new AutoRepair(source, receiver.tracker, feedback);
-    this.#stopListening = receiver.listen({
-      ticked: (now) => {
-        repair?.tick(now);
-        for (const [id, at] of this.#answered) if (now - at >= REPEAT_MS) this.#answered.delete(id);
-      },
-      stateChanged: (transfer) => {
-        if (transfer.identity.source === source && transfer.origin === 'consumed') this.#report(transfer);
-      },
-    });
-    // One that was judged after a reload, before consuming began again, has a sender still waiting.
-    for (const transfer of receiver.tracker.all()) {
-      const isOurs = transfer.identity.source === source && transfer.origin === 'consumed';
-      if (isOurs && platform.now() - transfer.ledger.lastAt < SENDER_WAITS_MS) this.#report(transfer);
-    }
+    this.#stopListening = receiver.listen({ ticked: (now) => repair?.tick(now) });
   }
 
   async ready(): Promise<void> {
     await this.flush();
-    const error = this.#reachedLimit?.();
+    const error = this.pauseReason();
     if (error) throw error;
-    this.#reachedLimit = undefined;
   }
 
   take(delivery: Delivery, link: Link): boolean {
-    const { source, receiver, store } = this.#context;
+    const { source, receiver } = this.#context;
     const incoming = receiver.read(source, delivery);
     if (!('arrival' in incoming)) return this.#takeOther(incoming, delivery, link);
-
-    const { arrival } = incoming;
-    if (!receiver.tracker.peek(arrival)) {
-      if (this.#wasFinished(arrival)) return true;
-      this.#demandRoom(delivery, () => this.#transferLimit());
-    }
-    if (this.#strictOrder?.holdsBack(arrival, delivery, link)) return false;
-    const { transfer, kind } = receiver.accept(incoming, store, 'consumed');
-    if (!isNew(kind) && transfer.hasVerdict && this.#mayAnswer(transfer.labels.id)) this.#report(transfer);
+    const { tag } = delivery;
+    this.#held.add(tag);
+    if (this.#strictOrder) this.#strictOrder.offer(incoming.arrival, () => this.#store(incoming, tag));
+    else this.#store(incoming, tag);
     return true;
   }
 
-  flush(): Promise<void> {
-    return this.#context.receiver.flush(this.#context.store);
+  holds(tag: Tag): boolean {
+    return this.#held.has(tag);
+  }
+
+  endLink(willComeAgain: boolean): void {
+    if (willComeAgain) this.#strictOrder?.dropAll();
+    else this.#strictOrder?.releaseAll();
+    this.#held.clear();
+  }
+
+  pauseReason(): SegwatchError | undefined {
+    if (this.#context.hasEnough?.()) return new SegwatchError('storage', 'It has all that it was asked for.');
+    const error = this.#reachedLimit?.();
+    if (!error) this.#reachedLimit = undefined;
+    return error;
+  }
+
+  async flush(): Promise<void> {
+    const { receiver, store, others } = this.#context;
+    try {
+      await Promise.all([receiver.flush(store), others?.flush()]);
+    } catch (error) {
+      this.#context.onStoreFailure?.(toProblem(error));
+      throw error;
+    }
+  }
+
+  progress(): number {
+    return this.#context.store.writeCount;
   }
 
   stop(): void {
     this.#stopListening();
   }
 
-  #takeOther(message: PlainMessage, delivery: Delivery, link: Link): boolean {
+  #store(incoming: IncomingSegment, tag: Tag): void {
     const { receiver, store } = this.#context;
+    receiver.accept(incoming, store, 'consumed', ({ transfer, kind }) => {
+      this.#held.delete(tag);
+      if (!isNew(kind)) this.#repeatOutcome(transfer, incoming.arrival);
+      // Unfinished transfers do not count, or enough abandoned ones would stop us for good.
+      else if (transfer.isWhole) {
+        this.#reachedLimit ??= () =>
+          atLimit(store.wholeCount, receiver.tracker.settings.finishedTransfers, 'transfers');
+      }
+    });
+  }
+
+  #takeOther(message: PlainMessage, delivery: Delivery, link: Link): boolean {
+    const { receiver, store, others } = this.#context;
+    if (others) {
+      others.add(delivery, link);
+      return true;
+    }
     if (this.#options.rejectOthers) {
       receiver.messages.addWatched(
         { ...message, reason: `${message.reason} We rejected it.` },
@@ -109,51 +138,22 @@ export class Consumer implements Intake {
       link.reject(delivery, false);
       return false;
     }
-    this.#demandRoom(delivery, () =>
-      atLimit(store.messageCount, receiver.tracker.settings.messages, 'plain messages'),
-    );
     message.consumed = true;
     store.putMessage(message, delivery.body);
     receiver.messages.addConsumed(message, store);
+    this.#reachedLimit ??= () =>
+      atLimit(store.messageCount, receiver.tracker.settings.messages, 'plain messages');
     return true;
   }
 
-  #wasFinished({ headers }: Arrival): boolean {
-    const id = headers[HEADER.id];
-    if (!id || !this.#context.store.finishedIds.has(id)) return false;
-    const { feedbackKey } = readLabels(headers);
-    if (feedbackKey && this.#mayAnswer(id)) this.#context.feedback?.send(feedbackKey, { id, done: true });
-    return true;
-  }
-
-  #report(transfer: Transfer): void {
-    if (transfer.hasVerdict && !this.#context.ownerReports) this.#context.feedback?.reportVerdict(transfer);
-  }
-
-  #mayAnswer(id: string | undefined): boolean {
-    if (!id || this.#answered.has(id)) return false;
-    this.#answered.set(id, this.#context.platform.now());
-    return true;
-  }
-
-  #demandRoom(delivery: Delivery, limit: () => SegwatchError | undefined): void {
-    const error = limit();
-    if (!error || isWorn(delivery)) return;
-    this.#reachedLimit = limit;
-    throw error;
-  }
-
-  #transferLimit(): SegwatchError | undefined {
-    const { receiver, store, source } = this.#context;
-    const { open, settings } = receiver.tracker;
-    const unfinished =
-      open.size < settings.openTransfers
-        ? 0
-        : [...open].filter((each) => each.identity.source === source && !each.isWhole).length;
-    return (
-      atLimit(unfinished, settings.openTransfers, 'unfinished transfers') ??
-      atLimit(store.transferCount, settings.finishedTransfers, 'transfers')
-    );
+  #repeatOutcome(transfer: Transfer, { seq, total }: Arrival): void {
+    const { feedback, platform } = this.#context;
+    // A run from 0 may be another payload with the same start, until its last segment agrees too.
+    const mayBeOtherPayload = transfer.ledger.duplicated.has(0) && seq < total - 1;
+    const isTooSoon = platform.now() - (this.#answeredAt.get(transfer) ?? -Infinity) < REPEAT_MS;
+    if (!transfer.outcome || mayBeOtherPayload || isTooSoon) return;
+    this.#answeredAt.set(transfer, platform.now());
+    feedback?.sendOutcome(transfer);
   }
 }
 

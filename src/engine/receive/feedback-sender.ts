@@ -1,5 +1,4 @@
 import { toProblem, type Problem } from '../../core/errors.ts';
-import { findingsOf } from '../../core/findings/findings.ts';
 import { LIMITS } from '../../core/limits.ts';
 import type { Transfer } from '../../core/tracking/transfer.ts';
 import { encodeFeedback, FEEDBACK_EXCHANGE, type Feedback } from '../../core/wire/feedback.ts';
@@ -35,12 +34,8 @@ export class FeedbackSender {
     return true;
   }
 
-  /** For consumers only, once a transfer is stored and has its verdict. */
-  reportVerdict(transfer: Transfer): void {
-    const { id, feedbackKey } = transfer.labels;
-    if (!id || !feedbackKey) return;
-    const failed = transfer.state === 'corrupt' ? (findingsOf(transfer)[0]?.title ?? 'corrupt') : undefined;
-    this.send(feedbackKey, failed ? { id, failed } : { id, done: true });
+  sendOutcome({ labels: { id, feedbackKey }, outcome }: Transfer): void {
+    if (id && feedbackKey && outcome) this.send(feedbackKey, { id, ...outcome });
   }
 
   send(key: string, feedback: Feedback): void {

@@ -5,12 +5,13 @@ import { fingerprint } from '../../core/tracking/fingerprint.ts';
 import { excerptOf, type PlainMessage } from '../../core/tracking/plain-message.ts';
 import { Tracker, type Tracked, type TrackerListener } from '../../core/tracking/tracker.ts';
 import type { Transfer } from '../../core/tracking/transfer.ts';
+import { HEADER } from '../../core/wire/headers.ts';
 import { decodeSegment } from '../../core/wire/segment.ts';
 import type { Delivery } from '../link.ts';
 import type { Platform } from '../platform.ts';
 import type { Piece } from '../store/folder.ts';
 import type { PartStore, Restored } from '../store/part-store.ts';
-import { allNumbers, digestOf, type PayloadStore, type StoredPayloads } from '../store/payload-store.ts';
+import { allNumbers, readBack, type PayloadStore, type StoredPayloads } from '../store/payload-store.ts';
 import { TaskQueue } from '../store/task-queue.ts';
 import { MessageList, type MessageListener } from './message-list.ts';
 import { RunningDigests } from './running-digests.ts';
@@ -38,7 +39,9 @@ export class Receiver {
   readonly #listeners = new Set<ReceiverListener>();
   readonly #stores = new Map<Transfer, StoredPayloads & Partial<PayloadStore>>();
   /** Whole, but not yet known to be stored. */
-  readonly #unflushed = new Set<Transfer>();
+  readonly #unflushed = new Map<Transfer, PayloadStore>();
+  /** Their bytes lay on a disk while we were not running, so they count only as read back. */
+  readonly #restored = new WeakSet<Transfer>();
   readonly #hashing = new TaskQueue();
   readonly #digests: RunningDigests;
   readonly #keyPrefix: string;
@@ -96,11 +99,16 @@ export class Receiver {
   ): IncomingSegment | PlainMessage {
     // No two arrivals share a time, so that a capture keeps their order across transfers.
     const at = (this.#lastArrivalAt = Math.max(this.#pulse(), this.#lastArrivalAt + LEAST_STEP_MS));
-    const segment = decodeSegment(body);
+    const segment = decodeSegment(
+      body,
+      (total) =>
+        HEADER.id in headers || this.tracker.groupOf({ source, destination, total, headers }).length > 0,
+    );
     this.bytesIn += body.length;
     if ('reason' in segment) {
       const key = `${this.#keyPrefix}-m${++this.#messageCount}`;
-      const { reason } = segment;
+      const { reason, pastEndOf: total } = segment;
+      if (total) this.tracker.notePastEnd({ source, destination, total, headers });
       return {
         key,
         source,
@@ -131,23 +139,26 @@ export class Receiver {
     };
   }
 
+  /** The segment is in the store when `onStored` is called: at once, unless it must wait to be placed. */
   accept(
     { arrival, payload }: IncomingSegment,
     store: PayloadStore,
     origin: 'watched' | 'consumed',
-  ): Tracked {
-    const tracked = this.tracker.handleArrival(arrival, origin);
-    const { transfer, kind } = tracked;
-    this.#stores.set(transfer, store);
-    store.put(transfer, arrival, kind, payload);
-    if (isNew(kind)) this.#digests.put(transfer, arrival.seq, payload);
-    if (transfer.isWhole && isNew(kind)) this.#unflushed.add(transfer);
-    return tracked;
+    onStored?: (tracked: Tracked) => void,
+  ): void {
+    this.tracker.handleArrival(arrival, origin, (tracked) => {
+      const { transfer, kind } = tracked;
+      this.#stores.set(transfer, store);
+      store.put(transfer, arrival, kind, payload);
+      if (isNew(kind)) this.#digests.put(transfer, arrival.seq, payload);
+      if (transfer.isWhole && isNew(kind)) this.#unflushed.set(transfer, store);
+      onStored?.(tracked);
+    });
   }
 
   /** Flushes a store, and then has each of its whole transfers judged. So a verdict implies stored. */
   async flush(store: PayloadStore): Promise<void> {
-    const whole = [...this.#unflushed].filter((each) => this.#stores.get(each) === store);
+    const whole = [...this.#unflushed].flatMap(([transfer, its]) => (its === store ? [transfer] : []));
     await store.flush();
     for (const transfer of whole) if (this.#unflushed.delete(transfer)) void this.#judge(transfer, store);
     await this.#platform.hashingRoom?.();
@@ -155,26 +166,27 @@ export class Receiver {
 
   /** Takes in a transfer from a capture or the history. */
   adopt(transfer: Transfer, store?: StoredPayloads): void {
-    if (store) this.#stores.set(transfer, store);
+    const { facts, ledger, origin } = transfer;
+    if (origin !== 'capture' && facts.state === 'receiving' && !transfer.isWhole) {
+      facts.state = 'stalled';
+      facts.outages.push({ cause: 'disconnected', from: ledger.lastAt, to: this.#platform.now() });
+    }
     this.tracker.adopt(transfer);
+    if (store) this.#stores.set(transfer, store);
   }
 
-  /** Takes in what an earlier run consumed. Unfinished transfers wait for the rest. */
-  async adoptStored({ transfers, messages }: Restored, store: PartStore): Promise<void> {
-    for (const transfer of transfers) {
-      if (transfer.isWhole && !transfer.hasVerdict) this.#unflushed.add(transfer);
-      else if (transfer.state === 'receiving') {
-        transfer.facts.state = 'stalled';
-        transfer.facts.outages.push({
-          cause: 'disconnected',
-          from: transfer.ledger.lastAt,
-          to: this.#platform.now(),
-        });
-      }
-      this.adopt(transfer, store);
-    }
+  /**
+   * Takes in what an earlier run consumed. Whole transfers are judged afresh, and the others wait for the rest.
+   * Those that were `handedOver` have no bytes here any more.
+   */
+  adoptStored({ transfers, messages }: Restored, store: PartStore, handedOver: Transfer[] = []): void {
+    const whole = transfers.filter((each) => each.isWhole);
+    for (const transfer of whole) transfer.facts.state = 'receiving';
+    for (const transfer of transfers) this.#restored.add(transfer);
+    const all = [...handedOver, ...transfers].sort((a, b) => a.identity.startedAt - b.identity.startedAt);
+    for (const transfer of all) this.adopt(transfer, store);
+    for (const transfer of whole) void this.#judge(transfer, store);
     for (const message of messages) this.messages.addConsumed(message, store);
-    await this.flush(store).catch(() => {});
   }
 
   /** Stops showing a store's contents, and leaves its files alone. */
@@ -204,29 +216,30 @@ export class Receiver {
   async #judge(transfer: Transfer, store: PayloadStore): Promise<void> {
     let digest: string | undefined;
     try {
-      const running = this.#digests.take(transfer);
-      const readBack = (): Promise<string | undefined> =>
-        this.#hashing.run(() => this.#readBack(transfer, store));
-      if (transfer.labels.sha256) digest = await (running?.catch(readBack) ?? readBack());
-      else running?.catch(() => {});
+      const running = this.#digests.take(transfer)?.catch(() => undefined);
+      if (transfer.labels.sha256) digest = await running;
+      if (this.#restored.has(transfer) || (transfer.labels.sha256 && !digest)) {
+        const read = await this.#hashing.run(() => readBack(transfer, store, this.#platform));
+        digest = read?.digest;
+        transfer.facts.damagedAt = read?.damagedAt;
+      }
     } catch {
       // A watched payload can be let go while it is read. A consumed one is tried again at the next flush.
       if (transfer.origin === 'consumed' && this.#stores.has(transfer))
-        return void this.#unflushed.add(transfer);
+        return void this.#unflushed.set(transfer, store);
     }
     this.tracker.conclude(transfer, digest);
     if (this.#stores.has(transfer)) await store.flush().catch(() => {});
-  }
-
-  async #readBack(transfer: Transfer, store: PayloadStore): Promise<string | undefined> {
-    const pieces = await store.pieces(transfer, allNumbers(transfer));
-    return pieces && digestOf(pieces, this.#platform);
   }
 
   #tick(): void {
     this.#cancelTick = this.#platform.setTimer(TICK_MS, () => this.#tick());
     const now = this.#pulse();
     this.tracker.tick(now);
+    // A segment that had to wait is placed here, and no delivery may follow to bring on a flush.
+    for (const [transfer, store] of this.#unflushed) {
+      if (transfer.origin === 'watched' && now - transfer.ledger.lastAt > TICK_MS) void this.flush(store);
+    }
     for (const listener of this.#listeners) listener.ticked?.(now);
   }
 

@@ -14,6 +14,8 @@ export interface ReaderStatus {
   state: 'connecting' | 'connected' | 'retrying' | 'paused' | 'failed';
   problem?: Problem;
   server?: string;
+  /** We are subscribed, but the queue serves another consumer and not us. */
+  isStandby?: boolean;
   deliveries: number;
   /** For a firehose, the queues that it has seen deliver. */
   queues: string[];
@@ -30,8 +32,16 @@ export interface ReaderContext {
 }
 
 const LISTED_QUEUES = 200;
-/** After this a stop goes ahead, and the broker delivers the unacknowledged again. */
+/** After this long with no progress a link is closed anyway, and the broker delivers the unacknowledged again. */
 const DRAIN_MS = 5_000;
+
+/** One link's subscription. */
+interface Subscription {
+  link: Link;
+  acknowledger: Acknowledger;
+  isTaking: boolean;
+  draining?: Promise<void>;
+}
 
 /** Keeps one source subscribed, and feeds its deliveries to an intake. It starts on creation. */
 export class SourceReader {
@@ -40,7 +50,7 @@ export class SourceReader {
   readonly #name: string;
   readonly #context: ReaderContext;
   readonly #reconnector: Reconnector;
-  #acknowledger: Acknowledger | undefined;
+  #subscription: Subscription | undefined;
   #firstSubscribedAt: number | undefined;
   #nextOffset: number | undefined;
 
@@ -60,13 +70,9 @@ export class SourceReader {
     this.#reconnector.retryNow();
   }
 
-  /** Stores and acknowledges what it has taken; the broker keeps the rest. */
+  /** Stores and acknowledges what the broker has sent; the broker keeps the rest. */
   async stop(): Promise<void> {
-    if (this.#acknowledger) {
-      const drained = new Signal(this.#context.platform);
-      void this.#acknowledger.drain().then(() => drained.notify());
-      await drained.wait(DRAIN_MS);
-    }
+    if (this.#subscription) await this.#drain(this.#subscription);
     this.#reconnector.stop();
     this.#context.receiver.tracker.noteClosed(this.#name, this.#context.platform.now());
   }
@@ -74,8 +80,11 @@ export class SourceReader {
   async #subscribe(link: Link): Promise<void> {
     const { platform, receiver, intake } = this.#context;
     const source = this.#resumedSource();
-    const acknowledger = new Acknowledger(link, intake, platform);
-    this.#acknowledger = acknowledger;
+    const acknowledger = new Acknowledger(link, intake, platform, (cause) =>
+      this.#close(subscription, cause),
+    );
+    const subscription: Subscription = { link, acknowledger, isTaking: true };
+    this.#subscription = subscription;
 
     let isUp = false;
     const noteUp = (): void => {
@@ -89,9 +98,10 @@ export class SourceReader {
       individualAcks: intake.individualAcks,
       offset: this.#nextOffset,
       onBacklog: () => receiver.tracker.noteBehind(this.#name, platform.now(), platform.now()),
+      onStandby: (isStandby) => this.#update({ isStandby }),
       onDelivery: (delivery) => {
         if (!isUp) noteUp();
-        this.#deliver(delivery, link, acknowledger);
+        this.#deliver(delivery, subscription);
       },
     });
     if (!isUp) noteUp();
@@ -108,20 +118,69 @@ export class SourceReader {
       : source;
   }
 
-  #deliver(delivery: Delivery, link: Link, acknowledger: Acknowledger): void {
-    if (acknowledger.isDraining) return;
+  #deliver(delivery: Delivery, subscription: Subscription): void {
+    const { link, acknowledger, isTaking } = subscription;
     const { intake, receiver } = this.#context;
-    // If the intake refuses this one, a stream must resume with it.
+    if (!isTaking) return;
+    // If the intake fails on this one, a stream must resume with it.
     this.#nextOffset = delivery.offset;
     try {
       if (!this.#isWanted(delivery) || intake.take(delivery, link)) {
         acknowledger.add(delivery, receiver.hasUnflushedWhole);
       }
       if (delivery.offset !== undefined) this.#nextOffset = delivery.offset + 1;
-    } catch (error) {
-      const { code, message } = toProblem(error);
-      void acknowledger.drain().then(() => link.close(new SegwatchError(code, message, { cause: error })));
+      const reason = subscription.draining ? undefined : intake.pauseReason?.();
+      if (reason) this.#close(subscription, reason);
+    } catch (cause) {
+      subscription.isTaking = false;
+      this.#close(subscription, cause);
     }
+  }
+
+  #close(subscription: Subscription, cause: unknown): void {
+    const { code, message } = toProblem(cause);
+    void this.#drain(subscription).then(() =>
+      subscription.link.close(new SegwatchError(code, message, { cause })),
+    );
+  }
+
+  /**
+   * A quorum queue counts each message that it gets back, and drops it at its delivery limit. So before we
+   * close a link by choice, we take and store all that the broker has already sent.
+   */
+  #drain(subscription: Subscription): Promise<void> {
+    const { link, acknowledger } = subscription;
+    const drain = async (): Promise<void> => {
+      if (this.#source.kind === 'consume') {
+        acknowledger.suspend();
+        await this.#whileProgressing(link.cancel(), () => this.status.deliveries);
+      }
+      subscription.isTaking = false;
+      if (this.#subscription !== subscription) return;
+      this.#endLink(false);
+      await this.#whileProgressing(acknowledger.drain(), () => this.#context.intake.progress?.() ?? 0);
+    };
+    return (subscription.draining ??= drain());
+  }
+
+  async #whileProgressing(work: Promise<void>, progress: () => number): Promise<void> {
+    const signal = new Signal(this.#context.platform);
+    let isDone = false;
+    void work.then(() => {
+      isDone = true;
+      signal.notify();
+    });
+    for (let seen: number | undefined; !isDone && seen !== progress();) {
+      seen = progress();
+      await signal.wait(DRAIN_MS);
+    }
+  }
+
+  #endLink(willComeAgain: boolean): void {
+    const { intake, receiver } = this.#context;
+    intake.endLink?.(willComeAgain);
+    if (willComeAgain) receiver.tracker.dropWaiting(this.#name);
+    else receiver.tracker.placeWaiting(this.#name);
   }
 
   #isWanted({ destination }: Delivery): boolean {
@@ -142,12 +201,14 @@ export class SourceReader {
 
   #lost(error: SegwatchError): boolean {
     const { platform, receiver } = this.#context;
-    this.#acknowledger = undefined;
+    this.#subscription?.acknowledger.suspend();
+    this.#subscription = undefined;
+    this.#endLink(this.#source.kind === 'consume');
     receiver.tracker.noteDown(this.#name, platform.now());
     // A queue that once took us can be away for a while, as when its leader moves to another node.
     const retries = isPassing(error) || (error.code === 'refused' && this.#firstSubscribedAt !== undefined);
     const state = error.code === 'storage' ? 'paused' : retries ? 'retrying' : 'failed';
-    this.#update({ state, problem: toProblem(error) });
+    this.#update({ state, problem: toProblem(error), isStandby: undefined });
     return retries;
   }
 

@@ -1,51 +1,80 @@
-import { LIMITS } from '../../core/limits.ts';
 import type { Arrival } from '../../core/tracking/arrival.ts';
+import { groupKey } from '../../core/tracking/grouping.ts';
 import type { Tracker } from '../../core/tracking/tracker.ts';
 import { HEADER } from '../../core/wire/headers.ts';
-import { earlierDeliveries, type Delivery, type Link } from '../link.ts';
 import type { Platform } from '../platform.ts';
 
-const PAUSE_MS = 300;
-const REMEMBERED_SEGMENTS = 4 * LIMITS.prefetch;
+interface Held {
+  arrival: Arrival;
+  take(): void;
+}
 
 /**
- * The format's original retransmission: a segment ahead of its turn goes back to the queue, which heals a
- * reordering. A real loss would make that spin, so each segment goes back only a few times, with a pause.
+ * Holds back a segment that is ahead of its turn, for up to the grace time, which heals a reordering. It is
+ * held unacknowledged and not requeued, since each requeue uses up one of a quorum queue's deliveries.
  */
 export class StrictOrder {
   readonly #tracker: Tracker;
   readonly #platform: Platform;
-  /** How often each segment has gone back. */
-  readonly #rounds = new Map<string, number>();
-  #held: { delivery: Delivery; link: Link; seq: number }[] = [];
+  /** For each group, in the order of their numbers. */
+  readonly #lines = new Map<string, { held: Held[]; cancelTimer: () => void }>();
 
   constructor(tracker: Tracker, platform: Platform) {
     this.#tracker = tracker;
     this.#platform = platform;
   }
 
-  /** Returns whether the segment was taken to be put back. */
-  holdsBack(arrival: Arrival, delivery: Delivery, link: Link): boolean {
-    const { seq, total, headers, destination, fingerprint } = arrival;
-    // Its turn follows the highest stored: holes below that have been given up on.
-    const turn = (this.#tracker.peek(arrival)?.ledger.highest ?? -1) + 1;
-    const key = `${seq}/${total}/${fingerprint}/${headers[HEADER.id] ?? destination}`;
-    // A quorum queue's own count spans our reloads, and it drops a message at its delivery limit.
-    const rounds = Math.max(this.#rounds.get(key) ?? 0, earlierDeliveries(delivery));
-    this.#rounds.delete(key);
-    if (seq <= turn || rounds >= LIMITS.strictOrderRounds) return false;
-
-    this.#rounds.set(key, rounds + 1);
-    const [oldest] = this.#rounds.keys();
-    if (oldest && this.#rounds.size > REMEMBERED_SEGMENTS) this.#rounds.delete(oldest);
-    if (this.#held.length === 0) this.#platform.setTimer(PAUSE_MS, () => this.#putBack());
-    this.#held.push({ delivery, link, seq });
-    return true;
+  /** Calls `take` when the segment's turn has come, or when it is no use waiting any longer. */
+  offer(arrival: Arrival, take: () => void): void {
+    const key = groupKey(arrival);
+    if (this.#mayBeOtherSend(arrival, key)) this.#release(key, true);
+    if (this.#isDue(arrival)) take();
+    else {
+      const line = this.#lines.get(key) ?? {
+        held: [],
+        cancelTimer: this.#platform.setTimer(this.#tracker.settings.graceMs, () => this.#release(key, true)),
+      };
+      this.#lines.set(key, line);
+      line.held.push({ arrival, take });
+      line.held.sort((a, b) => a.arrival.seq - b.arrival.seq);
+    }
+    this.#release(key, false);
   }
 
-  #putBack(): void {
-    const held = this.#held.sort((a, b) => a.seq - b.seq);
-    this.#held = [];
-    for (const { delivery, link } of held) link.reject(delivery, true);
+  releaseAll(): void {
+    for (const key of this.#lines.keys()) this.#release(key, true);
+  }
+
+  /** For a link that is lost, whose deliveries will come again. */
+  dropAll(): void {
+    for (const { cancelTimer } of this.#lines.values()) cancelTimer();
+    this.#lines.clear();
+  }
+
+  /** With no id, order is all that tells sends apart, so the next send must not overtake what is held. */
+  #mayBeOtherSend(arrival: Arrival, key: string): boolean {
+    const isHeld = this.#lines.get(key)?.held.some((each) => each.arrival.seq === arrival.seq) ?? false;
+    return isHeld || (!arrival.headers[HEADER.id] && arrival.seq < Math.max(this.#turn(arrival), 1));
+  }
+
+  #isDue(arrival: Arrival): boolean {
+    if (arrival.seq <= this.#turn(arrival)) return true;
+    // Among several unfinished sends with no id, a changed order would hide that they may be mixed.
+    const unfinished = this.#tracker.groupOf(arrival).filter((each) => !each.isWhole && !each.isQuiet);
+    return !arrival.headers[HEADER.id] && unfinished.length > 1;
+  }
+
+  /** It follows the highest number stored: holes below that have been given up on. */
+  #turn(arrival: Arrival): number {
+    return (this.#tracker.groupOf(arrival).at(-1)?.ledger.highest ?? -1) + 1;
+  }
+
+  #release(key: string, isAll: boolean): void {
+    const line = this.#lines.get(key);
+    if (!line) return;
+    while (line.held[0] && (isAll || this.#isDue(line.held[0].arrival))) line.held.shift()?.take();
+    if (line.held.length > 0) return;
+    line.cancelTimer();
+    this.#lines.delete(key);
   }
 }

@@ -22,6 +22,10 @@ export class AppendFile {
     this.#written = length;
   }
 
+  get isWritten(): boolean {
+    return this.#written === this.length;
+  }
+
   /** Returns the offset that the bytes will have. */
   append(bytes: Bytes): number {
     if (bytes.length > 0) this.#pending.push(this.#staging?.add(bytes) ?? { bytes });

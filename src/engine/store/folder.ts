@@ -1,4 +1,4 @@
-import type { Bytes } from '../../core/bytes.ts';
+import { joinBytes, type Bytes } from '../../core/bytes.ts';
 
 /** A flat folder of files: OPFS in the browser, a directory in Node. A write creates its file. */
 export interface Folder {
@@ -32,6 +32,12 @@ const READ_BYTES = 4 * 1024 * 1024;
 
 export function sizeOf(pieces: readonly Piece[]): number {
   return pieces.reduce((sum, piece) => sum + piece.length, 0);
+}
+
+export async function joinPieces(pieces: readonly Piece[]): Promise<Bytes> {
+  const chunks: Bytes[] = [];
+  for await (const chunk of readPieces(pieces)) chunks.push(chunk);
+  return chunks.length === 1 && chunks[0] ? chunks[0] : joinBytes(chunks);
 }
 
 export async function* readPieces(pieces: readonly Piece[]): AsyncGenerator<Bytes> {

@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { findingsOf } from '../../core/findings/findings.ts';
 import { pick, segmentsOf } from '../../host/testing/partner.ts';
 import type { Link } from '../link.ts';
 import { Consumer } from '../receive/consumer.ts';
@@ -12,7 +13,7 @@ import { PartStore } from './part-store.ts';
 async function open(folder: MemoryFolder) {
   const [store, receiver] = [new PartStore(folder, timeless), newReceiver()];
   const restored = await store.restore();
-  await receiver.adoptStored(restored, store);
+  receiver.adoptStored(restored, store);
   return { store, receiver, restored };
 }
 
@@ -67,16 +68,36 @@ test('a failed write loses nothing, and gives no verdict until it is made good',
   folder.capacity = Infinity;
   await receiver.flush(store);
   await store.flush();
-  expect((await open(folder.crashed())).restored.transfers).toMatchObject([
-    { state: 'complete', ledger: { bytes: 25 } },
-  ]);
+  const { restored } = await open(folder.crashed());
+  await expect.poll(() => restored.transfers).toMatchObject([{ state: 'complete', ledger: { bytes: 25 } }]);
+});
+
+test.each([
+  ['with a digest', {}, 3],
+  ['with none', undefined, 3],
+  ['with none, and unfinished', undefined, 2],
+])('a part %s whose stored bytes change is corrupt after a restart', async (_, labels, stored) => {
+  const segments = segmentsOf(randomBytes(25), 10, labels);
+  const folder = new MemoryFolder();
+  const before = await open(folder);
+  const transfer = feed(before.receiver, before.store, segments.slice(0, stored), 'consumed');
+  await before.receiver.flush(before.store);
+  await expect.poll(() => transfer.hasVerdict).toBe(stored === 3);
+  await before.store.flush();
+  folder.synced.get(`${before.store.partName(transfer)}.data`)![12]! ^= 1;
+
+  const { receiver, store, restored } = await open(folder.crashed());
+  expect(restored.transfers[0]!.hasVerdict).toBe(false);
+  feed(receiver, store, segments.slice(stored), 'consumed');
+  await receiver.flush(store);
+  await expect.poll(() => restored.transfers[0]!.state).toBe('corrupt');
+  expect(findingsOf(restored.transfers[0]!)[0]).toMatchObject({ code: 'damaged-in-store', ranges: [[1, 1]] });
 });
 
 test('parts of version 1 open whole', async () => {
   const folder = new MemoryFolder();
   for (const [name, text] of Object.entries(version1.parts)) folder.files.set(name, Buffer.from(text));
   const { store, receiver, restored } = await open(folder);
-  expect(store.finishedIds.has('earlier')).toBe(true);
   expect(`${await joinPieces(await receiver.messages.pieces(restored.messages[0]!.key))}`).toBe('plain');
   const transfer = feed(
     receiver,
@@ -113,7 +134,7 @@ test('plain messages are kept until removed, and their limit pauses consuming', 
   );
   const take = (text: string) => consumer.take(deliveryOf({ body: Buffer.from(text) }), {} as Link);
   take('first');
-  expect(() => take('second')).toThrow('limit of plain messages');
+  expect(consumer.pauseReason()?.message).toContain('limit of plain messages');
   await expect(consumer.ready()).rejects.toMatchObject({ code: 'storage' });
 
   const { restored } = await open(folder.crashed());

@@ -1,17 +1,20 @@
 import type { Bytes } from '../../core/bytes.ts';
 import { messageOf, SegwatchError } from '../../core/errors.ts';
-import type { Arrival, ArrivalKind } from '../../core/tracking/arrival.ts';
+import { isNew, type Arrival, type ArrivalKind } from '../../core/tracking/arrival.ts';
+import { groupKey, sightingOf } from '../../core/tracking/grouping.ts';
 import type { PlainMessage } from '../../core/tracking/plain-message.ts';
 import { fromRecord } from '../../core/tracking/record.ts';
 import type { Transfer } from '../../core/tracking/transfer.ts';
 import type { Platform } from '../platform.ts';
 import { Staging } from '../staging.ts';
-import { FinishedIds } from './finished-ids.ts';
 import type { Folder, Piece } from './folder.ts';
 import { readIndex } from './part-index.ts';
 import { DATA_SUFFIX, INDEX_SUFFIX, Part } from './part.ts';
 import type { PayloadStore } from './payload-store.ts';
 import { TaskQueue } from './task-queue.ts';
+
+/** A disk syncs many files together in little more time than one. */
+const WRITTEN_AT_ONCE = 32;
 
 export interface Restored {
   transfers: Transfer[];
@@ -22,10 +25,12 @@ export interface Restored {
 
 /** What was consumed from one queue. Only `release` deletes any of it. The caller keeps other writers out. */
 export class PartStore implements PayloadStore {
-  readonly finishedIds: FinishedIds;
+  /** How often parts have been written. */
+  writeCount = 0;
   readonly #folder: Folder;
   readonly #platform: Platform;
   readonly #transfers = new Map<Transfer, Part>();
+  readonly #whole = new Set<Transfer>();
   readonly #messages = new Map<PlainMessage, Part>();
   readonly #unwritten = new Map<Part, Transfer | undefined>();
   readonly #staging = new Staging();
@@ -34,11 +39,10 @@ export class PartStore implements PayloadStore {
   constructor(folder: Folder, platform: Platform) {
     this.#folder = folder;
     this.#platform = platform;
-    this.finishedIds = new FinishedIds(folder);
   }
 
-  get transferCount(): number {
-    return this.#transfers.size;
+  get wholeCount(): number {
+    return this.#whole.size;
   }
 
   get messageCount(): number {
@@ -47,7 +51,6 @@ export class PartStore implements PayloadStore {
 
   /** Call once, before anything else. */
   async restore(): Promise<Restored> {
-    await this.finishedIds.load();
     const names = new Set(await this.#folder.list());
     const unreadable: string[] = [];
     for (const file of names) {
@@ -55,6 +58,7 @@ export class PartStore implements PayloadStore {
       if (file.endsWith(DATA_SUFFIX) && !names.has(name + INDEX_SUFFIX)) await this.#folder.remove(file);
       if (file.endsWith(INDEX_SUFFIX) && !(await this.#restorePart(name))) unreadable.push(file);
     }
+    for (const transfer of this.#transfers.keys()) if (transfer.isWhole) this.#whole.add(transfer);
     return {
       transfers: [...this.#transfers.keys()].sort((a, b) => a.identity.startedAt - b.identity.startedAt),
       messages: [...this.#messages.keys()].sort((a, b) => a.at - b.at),
@@ -64,12 +68,15 @@ export class PartStore implements PayloadStore {
 
   put(transfer: Transfer, arrival: Arrival, kind: ArrivalKind, payload: Bytes): void {
     let part = this.#transfers.get(transfer);
+    // A repeat for a transfer whose bytes have been handed over.
+    if (!part && !isNew(kind)) return;
     if (!part) {
       part = new Part(this.#folder, this.#staging, this.#platform.newId());
       part.beginTransfer(transfer);
       this.#transfers.set(transfer, part);
     }
     part.putSegment(transfer, arrival, kind, payload);
+    if (transfer.isWhole) this.#whole.add(transfer);
     this.#unwritten.set(part, transfer);
   }
 
@@ -87,26 +94,16 @@ export class PartStore implements PayloadStore {
 
   flush(): Promise<void> {
     return this.#tasks.run(async () => {
-      for (const [part, transfer] of [...this.#unwritten]) {
-        if (!this.#unwritten.delete(part)) continue;
-        try {
-          await part.write(transfer);
-        } catch (cause) {
-          this.#unwritten.set(part, transfer);
-          throw new SegwatchError(
-            'storage',
-            `What was consumed could not be stored (${messageOf(cause)}). Make room; nothing is lost, ` +
-              'since the broker keeps all that was not stored.',
-            { cause },
-          );
-        }
-      }
+      const waiting = [...this.#unwritten].sort(
+        ([, a], [, b]) => (a?.identity.ordinal ?? 0) - (b?.identity.ordinal ?? 0),
+      );
+      while (waiting.length > 0) await this.#write(waiting.splice(0, WRITTEN_AT_ONCE));
     });
   }
 
   async pieces(transfer: Transfer, numbers: Iterable<number>): Promise<Piece[] | undefined> {
     // A full disk must not keep the user from saving what is already on it.
-    if (!transfer.hasVerdict) await this.flush();
+    if (this.#transfers.get(transfer)?.data.isWritten === false) await this.flush();
     return this.#transfers.get(transfer)?.data.places.extents(numbers);
   }
 
@@ -118,27 +115,38 @@ export class PartStore implements PayloadStore {
     return this.#transfers.get(transfer)?.name;
   }
 
-  /** A good transfer's id is remembered, so that its stragglers are answered with `done`. */
-  async release(
-    transfer: Transfer,
-    isGood = transfer.state === 'verified' || transfer.state === 'complete',
-  ): Promise<void> {
+  async release(transfer: Transfer): Promise<void> {
     const part = this.#transfers.get(transfer);
-    const { id } = transfer.labels;
-    if (!part) return;
     this.#transfers.delete(transfer);
-    // Deleting is how room is made, so it goes ahead even if the id cannot be written.
-    if (id && isGood) {
-      const write = this.finishedIds.add(id);
-      void this.#tasks.run(write).catch(() => {});
-    }
-    await this.#remove(part);
+    this.#whole.delete(transfer);
+    if (part) await this.#remove(part);
   }
 
   async releaseMessage(message: PlainMessage): Promise<void> {
     const part = this.#messages.get(message);
     this.#messages.delete(message);
     if (part) await this.#remove(part);
+  }
+
+  async #write(parts: [Part, Transfer | undefined][]): Promise<void> {
+    // Within a group the oldest is stored first, so that a crash never leaves a send without the end of the one before.
+    const latest = new Map<string | Part, Promise<void>>();
+    const writes = parts.map(([part, transfer]) => {
+      const group = transfer ? groupKey(sightingOf(transfer)) : part;
+      this.#unwritten.delete(part);
+      const write = part.write(transfer, latest.get(group));
+      write.catch(() => this.#unwritten.set(part, transfer));
+      latest.set(group, write);
+      return write;
+    });
+    const failure = (await Promise.allSettled(writes)).find((each) => each.status === 'rejected');
+    if (!failure) return void this.writeCount++;
+    throw new SegwatchError(
+      'storage',
+      `What was consumed could not be stored (${messageOf(failure.reason)}). Make room; nothing is lost, ` +
+        'since the broker keeps all that was not stored.',
+      { cause: failure.reason },
+    );
   }
 
   #remove(part: Part): Promise<void> {

@@ -28,6 +28,7 @@ export class Part {
     this.name = name;
     this.data = new SegmentFile(folder, name + DATA_SUFFIX, found?.dataBytes, staging);
     this.#index = new AppendFile(folder, name + INDEX_SUFFIX, found?.indexBytes);
+    if (found) this.#lastFacts = factsLine(found.record.facts);
     let offset = 0;
     for (const { seq, size, kind } of found ? logEntries(found.record.log) : []) {
       if (isNew(kind)) this.data.places.locate(seq, offset, size);
@@ -54,14 +55,18 @@ export class Part {
     this.#lines += arrivalLine({ seq, at, size, fingerprint, kind });
   }
 
-  /** The data is safe before the index names it, so an index never points at bytes that are not there. */
-  async write(transfer?: Transfer): Promise<void> {
+  /**
+   * The data is safe before the index names it, so an index never points at bytes that are not there. The index
+   * also waits for `after`.
+   */
+  async write(transfer: Transfer | undefined, after: Promise<void> | undefined): Promise<void> {
     const facts = transfer ? factsLine(transfer.facts) : '';
     // Facts go first: a transfer must never be found whole without the digest that came with its end.
     this.#index.append(encodeText((facts === this.#lastFacts ? '' : facts) + this.#lines));
     this.#lines = '';
     this.#lastFacts = facts;
     await this.data.write(true);
+    await after;
     await this.#index.write(true);
   }
 

@@ -1,11 +1,12 @@
 import type { Bytes } from '../../core/bytes.ts';
 import type { Arrival, ArrivalKind } from '../../core/tracking/arrival.ts';
+import { fingerprint } from '../../core/tracking/fingerprint.ts';
 import type { Transfer } from '../../core/tracking/transfer.ts';
 import type { Platform } from '../platform.ts';
-import { readPieces, type Piece } from './folder.ts';
+import { joinPieces, type Piece } from './folder.ts';
 
-/** Hashing gives the event loop a turn after this much, so that heartbeats and other sources go on. */
-const TURN_BYTES = 8_000_000;
+/** Reading back gives the event loop a turn after this much, so that heartbeats and other sources go on. */
+const TURN_BYTES = 4_000_000;
 
 export interface StoredPayloads {
   /** The named segments, which the transfer holds; undefined if the bytes were let go. */
@@ -27,15 +28,38 @@ export function* allNumbers({ identity }: Transfer): Generator<number> {
   for (let seq = 0; seq < identity.total; seq++) yield seq;
 }
 
-export async function digestOf(pieces: readonly Piece[], platform: Platform): Promise<string> {
-  const hasher = platform.createHasher();
-  let sinceTurn = 0;
-  for await (const bytes of readPieces(pieces)) {
-    hasher.update(bytes);
-    if ((sinceTurn += bytes.length) < TURN_BYTES) continue;
-    sinceTurn = 0;
+/** What the stored bytes of a whole transfer are now. */
+export interface ReadBack {
+  /** Only where the sender gave one to compare with. */
+  digest: string | undefined;
+  /** The first segment that no longer has the fingerprint that it came with. */
+  damagedAt: number | undefined;
+}
+
+/** Resolves to undefined if the bytes were let go. */
+export async function readBack(
+  transfer: Transfer,
+  store: StoredPayloads,
+  platform: Platform,
+): Promise<ReadBack | undefined> {
+  const { ledger, labels, identity } = transfer;
+  const hasher = labels.sha256 ? platform.createHasher() : undefined;
+  let damagedAt: number | undefined;
+  for (let next = 0; next < identity.total;) {
+    if (next > 0) await new Promise<void>((resolve) => platform.setTimer(0, resolve));
+    const numbers: number[] = [];
+    for (let size = 0; next < identity.total && size < TURN_BYTES; size += ledger.sizeOf(next++))
+      numbers.push(next);
+    const pieces = await store.pieces(transfer, numbers);
+    if (!pieces) return undefined;
+    const bytes = await joinPieces(pieces);
+    hasher?.update(bytes);
+    let offset = 0;
+    for (const seq of numbers) {
+      const segment = bytes.subarray(offset, (offset += ledger.sizeOf(seq)));
+      if (fingerprint(segment) !== ledger.fingerprintOf(seq)) damagedAt ??= seq;
+    }
     await platform.hashingRoom?.();
-    await new Promise<void>((resolve) => platform.setTimer(0, resolve));
   }
-  return hasher.digest();
+  return { digest: await hasher?.digest(), damagedAt };
 }

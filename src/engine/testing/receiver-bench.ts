@@ -1,4 +1,5 @@
 import { DEFAULT_SETTINGS } from '../../core/limits.ts';
+import type { Transfer } from '../../core/tracking/transfer.ts';
 import type { Outgoing } from '../../host/testing/partner.ts';
 import { nodePlatform } from '../../node/platform.ts';
 import type { Platform } from '../platform.ts';
@@ -24,11 +25,12 @@ export function feed(
   messages: Outgoing[],
   origin: 'watched' | 'consumed' = 'watched',
 ) {
-  return messages
-    .map((message) => {
-      const incoming = receiver.read('consume:q', deliveryOf(message));
-      if (!('arrival' in incoming)) throw new Error(incoming.reason);
-      return receiver.accept(incoming, store, origin).transfer;
-    })
-    .at(-1)!;
+  let last: Transfer | undefined;
+  for (const message of messages) {
+    const incoming = receiver.read('consume:q', deliveryOf(message));
+    if (!('arrival' in incoming)) throw new Error(incoming.reason);
+    receiver.accept(incoming, store, origin, ({ transfer }) => (last = transfer));
+  }
+  receiver.tracker.placeWaiting('consume:q');
+  return last!;
 }

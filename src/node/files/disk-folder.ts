@@ -2,6 +2,7 @@ import { constants, readdir, rm, stat, type FileHandle } from 'node:fs/promises'
 import { join } from 'node:path';
 import type { Bytes } from '../../core/bytes.ts';
 import { sizeOf, type Folder } from '../../engine/store/folder.ts';
+import { TaskQueue } from '../../engine/store/task-queue.ts';
 import { LEAST_DIRECT_BYTES, writeDirect } from './direct-write.ts';
 import { hasCode, readAt, syncDirectory, withFile, writeAt } from './file-io.ts';
 
@@ -10,6 +11,8 @@ export class DiskFolder implements Folder {
   readonly dir: string;
   /** Files whose directory entry is known to be safe too. */
   readonly #synced = new Set<string>();
+  readonly #entrySyncs = new TaskQueue();
+  #nextEntrySync: Promise<void> | undefined;
   #writesDirect: boolean;
 
   /** `isDurable` says that what is written will be synced soon after. */
@@ -50,7 +53,7 @@ export class DiskFolder implements Folder {
   async sync(name: string): Promise<void> {
     await this.#change(name, (file) => file.datasync());
     if (this.#synced.has(name)) return;
-    await syncDirectory(this.dir);
+    await this.#syncEntries();
     this.#synced.add(name);
   }
 
@@ -61,6 +64,14 @@ export class DiskFolder implements Folder {
   remove(name: string): Promise<void> {
     this.#synced.delete(name);
     return rm(join(this.dir, name), { force: true });
+  }
+
+  /** All who ask while one sync of the directory runs share the next. */
+  #syncEntries(): Promise<void> {
+    return (this.#nextEntrySync ??= this.#entrySyncs.run(() => {
+      this.#nextEntrySync = undefined;
+      return syncDirectory(this.dir);
+    }));
   }
 
   #change(name: string, action: (file: FileHandle) => Promise<void>): Promise<void> {

@@ -20,6 +20,7 @@ export interface MonitorOptions extends BrokerOptions {
   from: string[];
   stallMs?: number;
   expiryMs?: number;
+  openTransfers?: number;
   listen?: { host: string; port: number };
   record?: RecordOptions;
   /** Called when a transfer stalls or ends. */
@@ -37,6 +38,7 @@ export async function monitor(options: MonitorOptions): Promise<void> {
     record,
     stallMs = DEFAULT_SETTINGS.stallMs,
     expiryMs = DEFAULT_SETTINGS.expiryMs,
+    openTransfers = DEFAULT_SETTINGS.openTransfers,
   } = options;
   const sources = new Map(options.from.map(parseSource).map((source) => [formatSource(source), source]));
   if ([...sources.values()].some(({ kind }) => kind === 'consume')) {
@@ -49,6 +51,7 @@ export async function monitor(options: MonitorOptions): Promise<void> {
     ...DEFAULT_SETTINGS,
     stallMs,
     expiryMs,
+    openTransfers,
     finishedTransfers: 1_000,
     messages: 1,
   });
@@ -68,14 +71,21 @@ export async function monitor(options: MonitorOptions): Promise<void> {
       options.onListening(listening.url);
     }
     await new Promise<void>((resolve, reject) => {
+      const toldAsSure = new WeakSet<Transfer>();
       async function settle(transfer: Transfer): Promise<void> {
         const hasEnded = transfer.state !== 'stalled';
+        if (transfer.hasVerdict && !transfer.facts.ambiguous) toldAsSure.add(transfer);
         options.onTransfer(summarize(transfer), findingsOf(transfer));
         await recorder?.record(transfer);
         if (hasEnded) await store.release(transfer);
       }
       receiver.listen({
         stateChanged: (transfer) => void (transfer.state !== 'receiving' && settle(transfer).catch(reject)),
+        changed(transfer) {
+          // A later segment can put a verdict in doubt after its line is out, so the line comes again.
+          if (!transfer.facts.ambiguous || !toldAsSure.delete(transfer)) return;
+          options.onTransfer(summarize(transfer), findingsOf(transfer));
+        },
         messageAdded: (message) => options.onMessage(message),
       });
 

@@ -1,7 +1,9 @@
+import { randomUUID } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { copyFile, lstat, mkdir, readdir, rm, stat, writeFile } from 'node:fs/promises';
 import { extname, join, resolve } from 'node:path';
-import { encodeText } from '../../core/bytes.ts';
+import type { Message } from 'amqplib';
+import { encodeText, type Bytes } from '../../core/bytes.ts';
 import { findingsOf } from '../../core/findings/findings.ts';
 import { safeFileName } from '../../core/text/file-name.ts';
 import { ticketText } from '../../core/text/reports.ts';
@@ -11,13 +13,11 @@ import type { Transfer } from '../../core/tracking/transfer.ts';
 import { CAPTURE_START, captureEntry } from '../../engine/capture/capture-file.ts';
 import type { Piece } from '../../engine/store/folder.ts';
 import { DATA_SUFFIX, INDEX_SUFFIX } from '../../engine/store/part.ts';
+import type { PartStore } from '../../engine/store/part-store.ts';
 import { allNumbers } from '../../engine/store/payload-store.ts';
-import { DiskFolder } from '../files/disk-folder.ts';
 import { syncDirectory } from '../files/file-io.ts';
 import { placeAt } from '../files/place-at.ts';
 import { writePieces } from '../files/write-pieces.ts';
-import { nodePlatform } from '../platform.ts';
-import { FileStore } from './file-store.ts';
 
 const FAILED = 'failed';
 /** A payload put in order, for a part whose segments did not come in order. */
@@ -25,16 +25,21 @@ const WHOLE_SUFFIX = '.whole';
 /** Its handler has failed once. */
 const TRIED_SUFFIX = '.tried';
 
+/** Where a receiver's folder hides the parts of one source. */
+export function partsDirOf(dir: string, source: string): string {
+  return resolve(dir, '.segwatch', fingerprint(encodeText(source)).toString(36));
+}
+
 /** A receiver's folder: finished files, `failed/`, and the hidden parts of one source. */
 export class OutFolder {
-  readonly store: FileStore;
+  readonly store: PartStore;
   readonly partsDir: string;
   readonly #dir: string;
 
-  constructor(dir: string, source: string) {
+  constructor(dir: string, partsDir: string, store: PartStore) {
     this.#dir = resolve(dir);
-    this.partsDir = join(this.#dir, '.segwatch', fingerprint(encodeText(source)).toString(36));
-    this.store = new FileStore(new DiskFolder(this.partsDir, { isDurable: true }), nodePlatform);
+    this.partsDir = partsDir;
+    this.store = store;
   }
 
   /** Deletes side files whose part went just before a crash. */
@@ -91,6 +96,19 @@ export class OutFolder {
     ]);
     await syncDirectory(dir);
     return `${stem}.reason.txt`;
+  }
+
+  /** Puts a message that is no segment in `failed/`, and resolves to the file with its body. */
+  async keepMessage({ content, fields, properties }: Message, reason: string): Promise<string> {
+    const dir = join(this.#dir, FAILED);
+    const stem = join(dir, `message.${randomUUID()}`);
+    await mkdir(dir, { recursive: true });
+    await writePieces(`${stem}.payload`, [content as Bytes]);
+    await writePieces(`${stem}.json`, [
+      encodeText(JSON.stringify({ version: 1, reason, fields, properties })),
+    ]);
+    await syncDirectory(dir);
+    return `${stem}.payload`;
   }
 
   /** Records that its handler failed, and resolves to whether it had before, in this run or another. */

@@ -3,7 +3,6 @@ import { readFile, writeFile } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { expect, test } from 'vitest';
-import { DEFAULT_SETTINGS } from '../../core/limits.ts';
 import { pick, segmentsOf, sha256 } from '../../host/testing/partner.ts';
 import { rig, SOON } from '../../host/testing/rig.ts';
 import { receive, send, type FailedTransfer, type ReceivedTransfer, type ReceiveOptions } from '../index.ts';
@@ -30,15 +29,16 @@ test('with 10% dropped it asks for the rest, and the sender hears done', async (
   expect(sent.resent).toBeLessThan(150);
 });
 
-test('it takes no more than its count, resumes a part, and remembers finished ids', async () => {
+test('it gives out no more than its count, resumes a part, and knows a straggler after a restart', async () => {
   const { url, dir, partner } = await rig();
   const heard = await partner.tap('segwatch.feedback.#');
   const [a, b] = [randomBytes(35), randomBytes(35)];
   const first = segmentsOf(a, 10, { 'transfer-id': 'a', 'transfer-feedback': 'segwatch.feedback.a' });
   const second = segmentsOf(b, 10, {});
-  await partner.toQueue('jobs', [second[2]!, second[0]!, ...first, first[1]!, second[1]!, second[3]!]);
+  await partner.toQueue('jobs', [second[2]!, second[0]!, ...first, second[1]!]);
   expect(await receiveBytes({ url, dir, from, count: 1 })).toEqual([a]);
-  await expect.poll(() => partner.depth('jobs'), SOON).toEqual({ messages: 3, consumers: 0 });
+  await expect.poll(() => partner.depth('jobs'), SOON).toEqual({ messages: 0, consumers: 0 });
+  await partner.toQueue('jobs', [first[1]!, second[3]!]);
   expect(await receiveBytes({ url, dir, from, count: 1 })).toEqual([b]);
   await expect
     .poll(() => heard.map(({ content }) => `${content}`), SOON)
@@ -186,11 +186,10 @@ test.each(['its own', 'the same'])(
     await expect.poll(() => notes[1], SOON).toContain('Another receiver');
 
     const payloads = [randomBytes(500), randomBytes(500)];
-    await partner.toQueue(
-      'jobs',
-      payloads.flatMap((payload) => segmentsOf(payload, 10, {})),
-    );
-    expect([...(await first), ...(await second)]).toEqual(payloads);
+    await partner.toQueue('jobs', segmentsOf(payloads[0]!, 10, {}));
+    expect(await first).toEqual([payloads[0]]);
+    await partner.toQueue('jobs', segmentsOf(payloads[1]!, 10, {}));
+    expect(await second).toEqual([payloads[1]]);
   },
 );
 
@@ -281,13 +280,18 @@ test('at the limit of open transfers the quietest goes to failed/, and consuming
   const failed: FailedTransfer[] = [];
   const begun = (index: number) => segmentsOf(randomBytes(15), 10, { 'transfer-id': `begun-${index}` })[0]!;
   const payload = randomBytes(25);
-  await partner.toQueue('jobs', [
-    ...Array.from({ length: DEFAULT_SETTINGS.openTransfers }, (_, index) => begun(index)),
-    ...segmentsOf(payload, 10, {}),
-  ]);
-  expect(await receiveBytes({ url, dir, from, count: 1, onFailed: (each) => failed.push(each) })).toEqual([
-    payload,
-  ]);
+  await partner.toQueue('jobs', [0, 1, 2].map(begun));
+  const receiving = receiveBytes({
+    url,
+    dir,
+    from,
+    count: 1,
+    openTransfers: 2,
+    onFailed: (each) => failed.push(each),
+  });
+  await expect.poll(() => failed, SOON).toHaveLength(1);
+  await partner.toQueue('jobs', segmentsOf(payload, 10, {}));
+  expect(await receiving).toEqual([payload]);
   expect(failed[0]).toMatchObject({ transfer: { id: 'begun-0' }, reason: 'expired with 1 of 2 segments' });
   expect(await readFile(failed[0]!.path, 'utf8')).toContain('expired');
 });

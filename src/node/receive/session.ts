@@ -1,30 +1,39 @@
 import { mkdir, rm } from 'node:fs/promises';
 import { invalid, messageOf, SegwatchError, type Problem } from '../../core/errors.ts';
-import { findingsOf } from '../../core/findings/findings.ts';
 import { DEFAULT_SETTINGS } from '../../core/limits.ts';
+import { plural } from '../../core/text/format.ts';
+import { KIND } from '../../core/tracking/arrival.ts';
 import { summarize } from '../../core/tracking/summary.ts';
 import type { Transfer } from '../../core/tracking/transfer.ts';
 import { formatSource, parseSource, type Source } from '../../core/wire/address.ts';
+import type { Outcome } from '../../core/wire/feedback.ts';
 import { Consumer } from '../../engine/receive/consumer.ts';
 import { FeedbackSender } from '../../engine/receive/feedback-sender.ts';
+import { Handover } from '../../engine/receive/handover.ts';
 import { Receiver } from '../../engine/receive/receiver.ts';
 import { SourceReader } from '../../engine/receive/source-reader.ts';
 import { Signal } from '../../engine/signal.ts';
+import { companionQueue } from '../amqp/companion-queue.ts';
 import { amqpDial, type AmqpDial } from '../amqp/dial.ts';
 import type { ReceiveOptions } from '../api.ts';
+import { DiskFolder } from '../files/disk-folder.ts';
 import { nodePlatform as platform } from '../platform.ts';
 import { throttled } from '../throttled.ts';
+import { DeadLetters } from './dead-letters.ts';
 import { tryFolderLock } from './folder-lock.ts';
-import { NodeIntake } from './node-intake.ts';
-import { OutFolder } from './out-folder.ts';
+import { OutFolder, partsDirOf } from './out-folder.ts';
 import { soleConsumer } from './sole-consumer.ts';
 
 const LOCK_RETRY_MS = 500;
-const RECENT_BARE = 16;
 /** How long the last feedback may keep a closing receiver. */
 const FAREWELL_MS = 3_000;
+const STANDBY: Problem = {
+  code: 'refused',
+  message:
+    'Likely on standby: the queue has another consumer, and has given us nothing. If it has a single active consumer, we take over when that one stops.',
+};
 
-/** One run of a receiver: it takes the folder and the source, and lines up transfers that have ended. */
+/** One run of a receiver: it takes the folder and the source, and gives out the transfers that are good. */
 export class Session {
   readonly folder: OutFolder;
   readonly #options: ReceiveOptions;
@@ -33,12 +42,7 @@ export class Session {
   readonly #receiver: Receiver;
   readonly #feedback: FeedbackSender | undefined;
   readonly #signal = new Signal(platform);
-  /** Those with a verdict or expired, until they are done or failed. */
-  readonly #ended = new Set<Transfer>();
-  /** Those with every segment, until they are failed: what `count` counts. */
-  readonly #whole = new Set<Transfer>();
-  /** Settled, but still tracked: with no id, only their fingerprints can tell a duplicate. */
-  readonly #recentBare = new Set<Transfer>();
+  readonly #handover: Handover;
   readonly #changed = new Set<Transfer>();
   readonly #progress = throttled(() => this.#reportProgress());
   readonly #cleanUps: (() => unknown)[] = [];
@@ -49,21 +53,30 @@ export class Session {
 
   constructor(options: ReceiveOptions) {
     const { stallMs = DEFAULT_SETTINGS.stallMs, expiryMs = DEFAULT_SETTINGS.expiryMs } = options;
+    const { openTransfers = DEFAULT_SETTINGS.openTransfers } = options;
+    if (!Number.isInteger(openTransfers) || openTransfers < 1)
+      throw invalid('The limit of open transfers is a whole number of at least 1.');
     this.#options = options;
     this.#source = parseSource(options.from);
     if (options.strictOrder && this.#source.kind !== 'consume')
-      throw invalid('Strict order puts segments back in a queue, so it needs a consume: source.');
+      throw invalid('Strict order leaves early segments with their queue, so it needs a consume: source.');
     this.#dial = amqpDial(options);
-    this.folder = new OutFolder(options.dir, formatSource(this.#source));
     const onProblem = (problem: Problem | undefined): void => problem && this.#tell(problem);
     this.#feedback =
       this.#source.kind === 'consume' ? new FeedbackSender(this.#dial, platform, onProblem) : undefined;
-    this.#receiver = new Receiver(platform, { ...DEFAULT_SETTINGS, stallMs, expiryMs });
-    this.#receiver.listen({
-      changed: (transfer) => this.#note(transfer),
-      // Nobody is there to make room, so at the limit the quietest goes to `failed/`.
-      ticked: () => this.#ended.size === 0 && this.#receiver.tracker.makeRoom('consumed'),
+    this.#receiver = new Receiver(platform, { ...DEFAULT_SETTINGS, stallMs, expiryMs, openTransfers });
+    this.#receiver.listen({ changed: (transfer) => this.#noteProgress(transfer) });
+    const partsDir = partsDirOf(options.dir, formatSource(this.#source));
+    this.#handover = new Handover({
+      source: formatSource(this.#source),
+      platform,
+      receiver: this.#receiver,
+      folder: new DiskFolder(partsDir, { isDurable: true }),
+      feedback: this.#feedback,
+      onChange: () => this.#signal.notify(),
+      onDoubt: (transfer) => this.#tell(doubtOf(transfer)),
     });
+    this.folder = new OutFolder(options.dir, partsDir, this.#handover.store);
   }
 
   async open(): Promise<void> {
@@ -84,12 +97,11 @@ export class Session {
     if (!unlock) return;
     this.#cleanUps.push(unlock);
 
-    const restored = await this.onDisk(() => this.folder.tidy().then(() => this.folder.store.restore()));
-    if (restored.unreadable.length > 0) {
-      const message = `These part files are damaged or from a newer Segwatch, and are left in ${this.folder.partsDir}: ${restored.unreadable.join(', ')}`;
+    const unreadable = await this.onDisk(() => this.folder.tidy().then(() => this.#handover.restore()));
+    if (unreadable.length > 0) {
+      const message = `These part files are damaged or from a newer Segwatch, and are left in ${this.folder.partsDir}: ${unreadable.join(', ')}`;
       this.#tell({ code: 'storage', message });
     }
-    await this.#receiver.adoptStored(restored, this.folder.store);
     this.#read();
   }
 
@@ -98,37 +110,38 @@ export class Session {
     const { signal, count = Infinity } = this.#options;
     while (!signal?.aborted && this.#doneCount < count) {
       if (this.#failure) throw this.#failure;
-      const [transfer] = this.#ended;
-      const fault = transfer && faultOf(transfer);
-      if (!transfer) await this.#signal.wait();
-      else if (fault) await this.fail(transfer, fault);
-      else return transfer;
+      const ended = this.#handover.next();
+      if (!ended) await this.#signal.wait();
+      else if (ended.fault) await this.fail(ended.transfer, ended.fault);
+      else if (ended.isRepeat) await this.#settle(ended.transfer, { done: true });
+      else return ended.transfer;
     }
     return undefined;
   }
 
   async done(transfer: Transfer): Promise<void> {
-    const { id, feedbackKey } = transfer.labels;
     this.#checkOpen();
     this.#doneCount++;
-    await this.#discard(transfer, true);
-    if (id && feedbackKey) this.#feedback?.send(feedbackKey, { id, done: true });
+    await this.#settle(transfer, { done: true });
   }
 
   async fail(transfer: Transfer, reason: string): Promise<void> {
-    const { id, feedbackKey } = transfer.labels;
-    const { received } = transfer.ledger;
+    const { log } = transfer.ledger;
+    const logged = log.seq.length;
     const path = await this.onDisk(() => this.folder.keepAsFailed(transfer, reason));
-    // An expired transfer that resumed meanwhile has bytes that the copy lacks.
-    if (transfer.ledger.received > received) return;
-    await this.#discard(transfer, false);
-    if (id && feedbackKey) this.#feedback?.send(feedbackKey, { id, failed: reason });
+    // An expired transfer that got more meanwhile has bytes that the copy lacks.
+    if (log.kind.slice(logged).some((kind) => kind !== KIND.duplicate)) return;
+    await this.#settle(transfer, { failed: reason });
     this.#options.onFailed?.({ transfer: summarize(transfer), reason, path });
   }
 
-  /** Gives a file system failure its code, and says what became of the data. */
   async onDisk<T>(action: () => Promise<T>): Promise<T> {
     this.#checkOpen();
+    return this.#inFolder(action);
+  }
+
+  /** Gives a file system failure its code, and says what became of the data. */
+  async #inFolder<T>(action: () => Promise<T>): Promise<T> {
     try {
       return await action();
     } catch (cause) {
@@ -143,6 +156,7 @@ export class Session {
     this.#receiver.stop();
     for (const cleanUp of this.#cleanUps.reverse()) await cleanUp();
     await this.#feedback?.drain(FAREWELL_MS);
+    if (!this.#failure) this.#tellOfLeftovers();
     this.#progress.finish();
   }
 
@@ -154,29 +168,42 @@ export class Session {
   #read(): void {
     const { strictOrder = false, count = Infinity, declare = false } = this.#options;
     const [source, receiver, store] = [this.#source, this.#receiver, this.folder.store];
-    const context = {
-      source: formatSource(source),
+    const hasEnough = (): boolean => this.#handover.hasWaiting(count - this.#doneCount);
+    const onFatal = (problem: Problem): void => this.#stopWith(problem);
+    const consumer = new Consumer(
+      { strictOrder, rejectOthers: false },
+      {
+        source: formatSource(source),
+        platform,
+        receiver,
+        store,
+        feedback: this.#feedback,
+        // From any other source they are copies, and are passed over.
+        others:
+          source.kind === 'consume'
+            ? new DeadLetters(companionQueue(source.queue, '_dead_letter'), {
+                keep: async (message, reason) => {
+                  const path = await this.#inFolder(() => this.folder.keepMessage(message, reason));
+                  this.#tell({ code: 'refused', message: `${reason} It is kept as ${path}.` });
+                },
+                onFatal,
+                onWaiting: (problem) => this.#tell(problem),
+              })
+            : { add: () => {}, flush: () => Promise.resolve() },
+        hasEnough,
+        onStoreFailure: onFatal,
+      },
+    );
+    const reader: SourceReader = new SourceReader(source, {
       platform,
       receiver,
-      store,
-      feedback: this.#feedback,
-      ownerReports: true,
-    };
-    const consumer = new Consumer({ strictOrder, rejectOthers: false }, context);
-    const hasEnough = (): boolean => this.#doneCount + this.#whole.size >= count;
-    const intake = new NodeIntake(consumer, {
-      deadLetterQueue: source.kind === 'consume' ? `${source.queue}_dead_letter` : undefined,
-      hasEnough,
-      onFatal: (problem) => this.#stopWith(problem),
-      onWaiting: (problem) => this.#tell(problem),
-    });
-    const reader: SourceReader = new SourceReader(source, {
-      ...{ platform, receiver, intake },
+      intake: consumer,
       dial: source.kind === 'consume' ? soleConsumer(this.#dial, source.queue, declare) : this.#dial,
       onChange: () => {
-        const { state, problem } = reader.status;
+        const { state, problem, isStandby } = reader.status;
         if (state === 'failed' && problem) this.#stopWith(problem);
-        else if (state !== 'connecting' && !hasEnough() && !this.#failure) this.#tell(problem);
+        else if (state !== 'connecting' && !hasEnough() && !this.#failure)
+          this.#tell(isStandby ? STANDBY : problem);
       },
     });
     // The folder's lock goes only once nothing more is being written.
@@ -187,37 +214,27 @@ export class Session {
     );
   }
 
-  #note(transfer: Transfer): void {
-    if (this.#recentBare.has(transfer)) return;
-    if (transfer.isWhole) this.#whole.add(transfer);
-    if (transfer.hasVerdict || transfer.state === 'expired') {
-      this.#ended.add(transfer);
-      this.#signal.notify();
-    } else this.#ended.delete(transfer);
-    if (!this.#options.onProgress) return;
+  #noteProgress(transfer: Transfer): void {
+    if (!this.#options.onProgress || this.#handover.isSettled(transfer)) return;
     this.#changed.add(transfer);
     this.#progress.request();
   }
 
-  async #discard(transfer: Transfer, isGood: boolean): Promise<void> {
+  async #settle(transfer: Transfer, outcome: Outcome): Promise<void> {
     const sideFiles = this.folder.sideFiles(transfer);
     this.#reportProgress();
-    for (const set of [this.#ended, this.#whole]) set.delete(transfer);
     await this.onDisk(async () => {
-      this.#forget(transfer);
-      await this.folder.store.release(transfer, isGood);
+      await this.#handover.settle(transfer, outcome);
       for (const path of sideFiles) await rm(path, { force: true });
     });
   }
 
-  #forget(transfer: Transfer): void {
-    const isBareAndWhole = !transfer.labels.id && transfer.hasVerdict;
-    if (isBareAndWhole) this.#recentBare.add(transfer);
-    else this.#receiver.tracker.remove(transfer);
-    const [oldest] = this.#recentBare;
-    if (!oldest || this.#recentBare.size <= RECENT_BARE) return;
-    this.#recentBare.delete(oldest);
-    this.#receiver.tracker.remove(oldest);
+  /** They are no longer in the queue, so whoever looks for them there must learn where they are. */
+  #tellOfLeftovers(): void {
+    const { wholeCount } = this.folder.store;
+    if (wholeCount === 0 || this.#source.kind !== 'consume') return;
+    const message = `The broker had already sent ${plural(wholeCount, 'more whole transfer')}. Run again with ${this.#options.dir} to get ${wholeCount === 1 ? 'it' : 'them'}.`;
+    this.#tell({ code: 'storage', message });
   }
 
   #reportProgress(): void {
@@ -236,12 +253,8 @@ export class Session {
   }
 }
 
-/** Why a transfer that has ended must not be passed off as good. */
-function faultOf(transfer: Transfer): string | undefined {
-  const { state, facts, ledger, identity } = transfer;
-  if (state === 'expired') return `expired with ${ledger.received} of ${identity.total} segments`;
-  if (state === 'corrupt') return `corrupt: ${findingsOf(transfer)[0]?.title}`;
-  return facts.ambiguous && state !== 'verified'
-    ? 'ambiguous: it has no id, and may be mixed with another transfer'
-    : undefined;
+function doubtOf(transfer: Transfer): Problem {
+  const { title, startedAt } = summarize(transfer);
+  const message = `A later segment puts in doubt a transfer that was given out as complete: ${title}, begun at ${new Date(startedAt).toISOString()}. Check it before you use it.`;
+  return { code: 'not-delivered', message };
 }

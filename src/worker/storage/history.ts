@@ -15,7 +15,7 @@ const WRITE_GAP_MS = 250;
 /** When it began, the tab that saw it, and its key there. So the oldest sorts first. */
 type Key = [number, string, string];
 
-/** Keeps the verdicts of recent watched transfers, without their payloads, across a reload. */
+/** Keeps recent watched transfers, without their payloads, across a reload. Unfinished ones go on after it. */
 export class History {
   readonly #receiver: Receiver;
   readonly #tab = browserPlatform.newId();
@@ -41,8 +41,10 @@ export class History {
       changed: (transfer) => {
         // A stream read from its start brings its transfers back by itself.
         const comesBack = /^stream:[^/]*\//.test(transfer.identity.source);
-        if (transfer.origin === 'watched' && transfer.state !== 'receiving' && !comesBack)
-          this.#queue(transfer, true);
+        // Of one that is still arriving, only a gap is worth a write at every change.
+        const isWorthKeeping =
+          transfer.state !== 'receiving' || transfer.facts.missingBelow > 0 || this.#keys.has(transfer);
+        if (transfer.origin === 'watched' && isWorthKeeping && !comesBack) this.#queue(transfer, true);
       },
       removed: (transfer) => {
         if (this.#keys.has(transfer)) this.#queue(transfer, false);
@@ -70,6 +72,11 @@ export class History {
     }
     for (const { key, record } of kept.reverse()) {
       const transfer = fromRecord(record, 'history');
+      const { stallMs, expiryMs } = this.#receiver.tracker.settings;
+      if (transfer.state === 'receiving' && transfer.isWhole) transfer.conclude(undefined);
+      else if (!transfer.hasVerdict && transfer.state !== 'expired') {
+        if (browserPlatform.now() - transfer.ledger.lastAt < stallMs + expiryMs) transfer.origin = 'watched';
+      }
       transfer.facts.payloadDropped = true;
       this.#keys.set(transfer, key);
       this.#receiver.adopt(transfer);

@@ -84,7 +84,7 @@ export class KeptStores {
       const folder = new OpfsFolder(directory);
       const store = new PartStore(folder, browserPlatform);
       const restored = await store.restore();
-      await this.#receiver.adoptStored(restored, store);
+      this.#receiver.adoptStored(restored, store);
       if (restored.unreadable.length > 0) {
         this.#warn(
           `${plural(restored.unreadable.length, 'stored transfer')} cannot be read: damaged, or written by a newer Segwatch. The files are left as they are.`,

@@ -48,7 +48,7 @@ export function Consent({ text, source }: { text: string; source: Source }): Rea
         </p>
         <Check
           label="Strict order."
-          hint="A segment ahead of its turn goes back to the queue, up to three times."
+          hint="A segment ahead of its turn waits for the earlier ones, for up to the grace time."
           checked={strictOrder}
           onChange={setStrictOrder}
         />

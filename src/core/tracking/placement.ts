@@ -1,0 +1,105 @@
+import { isNew, logEntries, type Arrival } from './arrival.ts';
+import type { Transfer } from './transfer.ts';
+
+// What the rules for segments with an id and for bare ones have in common.
+
+/** Where a segment belongs. */
+export interface Placement {
+  /** Absent when the segment begins a transfer. */
+  transfer?: Transfer;
+  /** The other transfers whose grouping this segment makes a guess. If there are any, its own is one too. */
+  ambiguous?: Transfer[];
+  /** A stalled transfer that began with the same bytes. */
+  begunAgain?: Transfer;
+  /** A whole transfer that has other bytes under this id and number, and no digest to settle which are right. */
+  disputed?: Transfer;
+}
+
+/** What came after a segment in its group. A rule that needs more of this answers `wait`. */
+export interface Lookahead {
+  next: readonly Arrival[];
+  /** For how long nothing more has come: less than the grace time, at least that, or the stall time. */
+  silence: 'brief' | 'grace' | 'stall';
+  /** The segment can wait no longer, although more may be coming. */
+  isCutShort: boolean;
+}
+
+/** What the rules need to know of a segment's source. */
+export interface Timing {
+  graceMs: number;
+  stallMs: number;
+  /** When we last began to listen to it. */
+  subscribedAt: number;
+}
+
+export type Ruling = Placement | 'wait';
+
+/** Whether the next segment may be just about to come. */
+export function mayWait({ silence, isCutShort }: Lookahead): boolean {
+  return silence === 'brief' && !isCutShort;
+}
+
+export function holds({ ledger, identity }: Transfer, arrival: Arrival): boolean {
+  return ledger.fingerprintOf(arrival.seq) === arrival.fingerprint && identity.total === arrival.total;
+}
+
+export function holdsOtherBytes(transfer: Transfer, arrival: Arrival): boolean {
+  return transfer.ledger.has(arrival.seq) && !holds(transfer, arrival);
+}
+
+/** Whether `other` has every segment of `transfer`. */
+export function isPartOf(transfer: Transfer, other: Transfer): boolean {
+  return everySegment(transfer, (seq, fingerprint) => other.ledger.fingerprintOf(seq) === fingerprint);
+}
+
+export function everySegment(
+  { ledger }: Transfer,
+  test: (seq: number, fingerprint: number) => boolean,
+): boolean {
+  for (const { seq, fingerprint, kind } of logEntries(ledger.log)) {
+    if (isNew(kind) && !test(seq, fingerprint)) return false;
+  }
+  return true;
+}
+
+/** The transfer that took the group's latest new segment. */
+export function latestTaker(group: readonly Transfer[]): Transfer | undefined {
+  let latest = group[0];
+  for (const each of group) if (each.ledger.lastNewAt >= (latest?.ledger.lastNewAt ?? 0)) latest = each;
+  return latest;
+}
+
+/**
+ * Recognises a segment that we had before a cut or a crash. The broker redelivers all that was not
+ * acknowledged, in order, so true repeats lead on to the last segment that we took. The flag and equal bytes
+ * do not prove it alone: what was still on its way is flagged too, and payloads can share a segment.
+ */
+export function placeRedelivered(
+  arrival: Arrival,
+  group: readonly Transfer[],
+  ahead: Lookahead,
+): Ruling | undefined {
+  if (!arrival.redelivered) return undefined;
+  const holder = group.findLast((each) => holds(each, arrival));
+  const last = holder && latestTaker(group)?.ledger.lastNew;
+  if (!last) return undefined;
+  for (const each of [arrival, ...ahead.next]) {
+    if (!each.redelivered || !group.some((transfer) => holds(transfer, each))) return undefined;
+    if (each.seq === last.seq && each.fingerprint === last.fingerprint) return { transfer: holder };
+  }
+  return mayWait(ahead) ? 'wait' : undefined;
+}
+
+/**
+ * For a segment 0 that `holder` already has. It is a repeat, unless the run that it begins goes on to differ:
+ * then it belongs to another payload with the same start. Undefined means that the run has not shown yet.
+ */
+export function beginsOtherPayload(holder: Transfer, { next }: Lookahead): boolean | undefined {
+  let seq = 0;
+  for (const each of next) {
+    if (seq >= holder.ledger.highest || each.seq < seq) return false;
+    if (holdsOtherBytes(holder, each)) return each.seq > 0;
+    seq = each.seq;
+  }
+  return seq >= holder.ledger.highest ? false : undefined;
+}

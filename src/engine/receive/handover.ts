@@ -1,0 +1,193 @@
+import { findingsOf } from '../../core/findings/findings.ts';
+import { LIMITS } from '../../core/limits.ts';
+import { sightingOf } from '../../core/tracking/grouping.ts';
+import { isPartOf } from '../../core/tracking/placement.ts';
+import type { Transfer } from '../../core/tracking/transfer.ts';
+import type { Outcome } from '../../core/wire/feedback.ts';
+import { HEADER } from '../../core/wire/headers.ts';
+import type { Platform } from '../platform.ts';
+import { FinishedLog } from '../store/finished-log.ts';
+import type { Folder } from '../store/folder.ts';
+import { PartStore } from '../store/part-store.ts';
+import type { FeedbackSender } from './feedback-sender.ts';
+import type { Receiver } from './receiver.ts';
+
+export interface HandoverContext {
+  source: string;
+  platform: Platform;
+  receiver: Receiver;
+  folder: Folder;
+  /** Absent for a source of copies, whose senders must hear nothing from us. */
+  feedback: FeedbackSender | undefined;
+  /** `next` may have something to give. */
+  onChange(): void;
+  /** A transfer that was handed over as good has since been contradicted. */
+  onDoubt(transfer: Transfer): void;
+}
+
+/** A transfer that has ended. With a `fault`, it must not be passed off as good. */
+export interface Ended {
+  transfer: Transfer;
+  fault: string | undefined;
+  /** These very bytes have just been handed over under its id, so it need only be settled. */
+  isRepeat: boolean;
+}
+
+const GROUPING_HEADERS: readonly string[] = Object.values(HEADER);
+
+/**
+ * For a receiver with nobody at it: lines up the consumed transfers that have ended, and once its owner has
+ * dealt with one, deletes the part, tells the sender and remembers the fingerprints.
+ */
+export class Handover {
+  readonly store: PartStore;
+  readonly #context: HandoverContext;
+  readonly #log: FinishedLog;
+  /** Those with every segment, and the time of each one's verdict. */
+  readonly #whole = new Map<Transfer, number | undefined>();
+  readonly #expired = new Set<Transfer>();
+  /** Settled, and tracked only so that their repeats are known. Each has the segments that it counts for. */
+  readonly #remembered = new Map<Transfer, number>();
+  readonly #doubted = new WeakSet<Transfer>();
+  #rememberedSegments = 0;
+  #isExpiredsTurn = false;
+
+  constructor(context: HandoverContext) {
+    const { receiver, folder, platform } = context;
+    this.#context = context;
+    this.store = new PartStore(folder, platform);
+    this.#log = new FinishedLog(folder);
+    receiver.listen({
+      changed: (transfer) => this.#note(transfer),
+      ticked: () => {
+        // Nobody is there to make room, so at the limit the quietest are given up.
+        receiver.tracker.makeRoom('consumed');
+        if (this.#whole.size > 0) context.onChange();
+      },
+    });
+  }
+
+  /** Takes in what earlier runs left, and resolves to the names of the files that cannot be read. */
+  async restore(): Promise<string[]> {
+    const restored = await this.store.restore();
+    const stored = new Set(restored.transfers.map(({ identity }) => identity.startedAt));
+    // A crash can fall between the record and the deletion of its part.
+    const finished = (await this.#log.load()).filter(({ identity }) => !stored.has(identity.startedAt));
+    for (const transfer of finished) {
+      transfer.outcome = { done: true };
+      this.#doubted.add(transfer);
+      this.#remember(transfer);
+    }
+    const kept = finished.filter((each) => this.#remembered.has(each));
+    this.#context.receiver.adoptStored(restored, this.store, kept);
+    return restored.unreadable;
+  }
+
+  /** Whether at least this many good transfers are whole, and wait only for their digest or their turn. */
+  hasWaiting(count: number): boolean {
+    if (this.#whole.size < count) return false;
+    const good = [...this.#whole.keys()].filter(
+      (each) => !faultOf(each) && !this.#awaitsRival(each) && !this.#isRepeat(each),
+    );
+    return good.length >= count;
+  }
+
+  /** Whole and expired transfers take turns, so that no number of abandoned ones holds up a good one. */
+  next(): Ended | undefined {
+    const [expired] = this.#expired;
+    const transfer = this.#isExpiredsTurn ? (expired ?? this.#nextWhole()) : (this.#nextWhole() ?? expired);
+    this.#isExpiredsTurn = transfer !== undefined && transfer !== expired;
+    return transfer && { transfer, fault: faultOf(transfer), isRepeat: this.#isRepeat(transfer) };
+  }
+
+  /** Call once the bytes are safe elsewhere. */
+  async settle(transfer: Transfer, outcome: Outcome): Promise<void> {
+    const { receiver, feedback } = this.#context;
+    const { facts, labels, ledger } = transfer;
+    this.#whole.delete(transfer);
+    this.#expired.delete(transfer);
+    if (!('done' in outcome)) this.#doubted.add(transfer);
+    // A sender that was told of a failure may send again under the same id, and that must be stored.
+    const isKnownLater = labels.id ? 'done' in outcome : transfer.isWhole;
+    if (isKnownLater && ledger.log.seq.length <= LIMITS.rememberedSegments) {
+      facts.headers = Object.fromEntries(
+        Object.entries(facts.headers).filter(([name]) => GROUPING_HEADERS.includes(name)),
+      );
+      this.#remember(transfer);
+      // Deleting is how room is made, so it goes ahead even if the record cannot be written.
+      await this.#log.add(transfer).catch(() => {});
+    } else receiver.tracker.remove(transfer);
+    await this.store.release(transfer);
+    transfer.outcome = outcome;
+    feedback?.sendOutcome(transfer);
+  }
+
+  isSettled(transfer: Transfer): boolean {
+    return this.#remembered.has(transfer);
+  }
+
+  #isRepeat(transfer: Transfer): boolean {
+    if (!transfer.labels.id) return false;
+    const { receiver, feedback } = this.#context;
+    const group = receiver.tracker.groupOf(sightingOf(transfer));
+    const earlier = group.filter((each) => this.#remembered.has(each));
+    // A stream that is read again repeats all sends under an id. On a queue, a return to older bytes is news.
+    return earlier
+      .slice(feedback ? -1 : 0)
+      .some((each) => each.identity.total === transfer.identity.total && isPartOf(transfer, each));
+  }
+
+  #nextWhole(): Transfer | undefined {
+    for (const transfer of this.#whole.keys()) {
+      if (transfer.hasVerdict && (faultOf(transfer) || !this.#awaitsRival(transfer))) return transfer;
+    }
+    return undefined;
+  }
+
+  /** A guess that nothing contradicts within the grace time, while we listen, is taken to be right. */
+  #awaitsRival(transfer: Transfer): boolean {
+    const { receiver, platform, source } = this.#context;
+    const { tracker } = receiver;
+    const health = tracker.health(source);
+    const since = Math.max(this.#whole.get(transfer) ?? Infinity, health.subscribedAt);
+    const hasWaited = health.isSubscribed && platform.now() - since >= tracker.settings.graceMs;
+    return !hasWaited && transfer.state !== 'verified' && tracker.hasRival(transfer);
+  }
+
+  #note(transfer: Transfer): void {
+    if (this.#remembered.has(transfer)) {
+      if (this.#doubted.has(transfer) || !faultOf(transfer)) return;
+      this.#doubted.add(transfer);
+      return this.#context.onDoubt(transfer);
+    }
+    if (transfer.isWhole && this.#whole.get(transfer) === undefined) {
+      this.#whole.set(transfer, transfer.hasVerdict ? this.#context.platform.now() : undefined);
+    }
+    if (transfer.state === 'expired') this.#expired.add(transfer);
+    else this.#expired.delete(transfer);
+    if (transfer.hasVerdict || transfer.state === 'expired') this.#context.onChange();
+  }
+
+  #remember(transfer: Transfer): void {
+    this.#remembered.set(transfer, transfer.ledger.received);
+    this.#rememberedSegments += transfer.ledger.received;
+    for (const [oldest, segments] of this.#remembered) {
+      const fits =
+        this.#remembered.size <= LIMITS.rememberedTransfers &&
+        this.#rememberedSegments <= LIMITS.rememberedSegments;
+      if (fits) break;
+      this.#remembered.delete(oldest);
+      this.#rememberedSegments -= segments;
+      this.#context.receiver.tracker.remove(oldest);
+    }
+  }
+}
+
+function faultOf(transfer: Transfer): string | undefined {
+  const { state, facts, ledger, identity } = transfer;
+  if (state === 'expired') return `expired with ${ledger.received} of ${identity.total} segments`;
+  if (state === 'corrupt') return `corrupt: ${findingsOf(transfer)[0]?.title}`;
+  return facts.ambiguous && state !== 'verified'
+    ? 'ambiguous: it has no id, and may be mixed with another transfer'
+    : undefined;
+}
