@@ -1,0 +1,31 @@
+import { expect, test } from 'vitest';
+import { parseRanges } from '../core/ranges.ts';
+import { scenarioOf } from './testing/scenario.ts';
+import { simulate } from './testing/simulate.ts';
+
+const BATCH = 100;
+const seeds = parseRanges(process.env.SEGWATCH_SEEDS ?? '0-399').flatMap(([first, last]) =>
+  Array.from({ length: last - first + 1 }, (_, step) => first + step),
+);
+const batches = seeds.flatMap((seed, index) => (index % BATCH === 0 ? [{ seed, index }] : []));
+
+test.each(batches)('the seeds from $seed keep every promise', async ({ index }) => {
+  const failures: string[] = [];
+  for (const seed of seeds.slice(index, index + BATCH)) {
+    const scenario = scenarioOf(seed);
+    const { broken, story } = await simulate(scenario, seed);
+    const { kind, consumer, mishaps } = scenario;
+    const account = `${kind} ${JSON.stringify({ consumer, mishaps })}\n${story}`;
+    if (seeds.length === 1) console.log(account);
+    if (broken.length > 0) failures.push(`npm run simulate -- ${seed}: ${broken.join('; ')}\n${account}`);
+  }
+  expect(failures.length, failures.join('\n\n')).toBe(0);
+});
+
+test('it catches an acknowledgement sent before the flush', async () => {
+  const scenario = scenarioOf(0);
+  scenario.consumer = { role: 'page', diskMs: 40 };
+  expect((await simulate(scenario, 0)).broken).toEqual([]);
+  scenario.consumer.acknowledgesEarly = true;
+  expect((await simulate(scenario, 0)).broken).toContain('acknowledged before it was stored');
+});
