@@ -75,7 +75,7 @@ test('with 10% dropped, 1,000 segments end verified and delivered, with under 15
   expect(onTheWire.length).toBeLessThan(1_150);
 });
 
-test('a consumer says done, says it again after removal, and reports corruption', async ({
+test('a consumer says done and repeats it, stores what was removed or differs, and reports corruption', async ({
   dashboard,
   partner,
 }) => {
@@ -88,23 +88,24 @@ test('a consumer says done, says it again after removal, and reports corruption'
   await partner.toQueue('jobs', segments);
   await expect.poll(said).toEqual([{ id: 'good', done: true }]);
 
+  await partner.toQueue('jobs', [segments[1]!]);
+  await expect.poll(said).toHaveLength(2);
+
   await dashboard.menu('Transfer actions', 'Remove');
   await dashboard.button('Delete for good').click();
-  await expect(dashboard.dialog).toBeHidden();
-  await dashboard.page.reload();
-  await dashboard.button('Start consuming').click();
-  await partner.toQueue('jobs', [segments[1]!]);
+  await expect(dashboard.rows).toHaveCount(0);
+  const other = randomBytes(25);
+  await partner.toQueue('jobs', [...segments, ...segmentsOf(other, 10, labels)]);
+  await expect.poll(() => dashboard.listed()).toMatchObject([{ state: 'verified' }, { state: 'verified' }]);
+  expect((await dashboard.download()).bytes).toEqual(other);
+
   await partner.toQueue(
     'jobs',
     segmentsOf(randomBytes(25), 10, { ...labels, 'transfer-id': 'bad', 'transfer-sha256': sha256('x') }),
   );
   await expect
-    .poll(() => said().slice(1))
-    .toEqual([
-      { id: 'good', done: true },
-      { id: 'bad', failed: 'SHA-256 does not match' },
-    ]);
-  await expect.poll(() => dashboard.listed()).toMatchObject([{ transfer: 'bad' }]);
+    .poll(said)
+    .toEqual([...Array(4).fill({ id: 'good', done: true }), { id: 'bad', failed: 'SHA-256 does not match' }]);
 });
 
 test('a consumed plain message is kept across a reload @any-broker', async ({ dashboard, partner, page }) => {
@@ -189,19 +190,26 @@ test('with no room consuming pauses, and goes on when there is', async ({
   expect(sha256((await dashboard.download()).bytes)).toBe(sha256(payload));
 });
 
-test('a limit pauses consuming, and deletes nothing @any-broker', async ({ dashboard, partner, page }) => {
-  await partner.declare('jobs');
+test('a limit pauses consuming, and deletes nothing', async ({ dashboard, partner, page }) => {
+  await partner.declare('jobs', 'quorum', { 'x-delivery-limit': 0 });
   await dashboard.consume('jobs');
   await dashboard.menu('More', 'Settings');
   await dashboard.fill({ 'Finished transfers listed': '2' });
   await dashboard.button('Save').click();
-  for (const id of 'abc')
-    await partner.toQueue('jobs', segmentsOf(randomBytes(15), 10, { 'transfer-id': id }));
+  const send = (...ids: string[]) =>
+    partner.toQueue(
+      'jobs',
+      ids.flatMap((id) => segmentsOf(randomBytes(15), 10, { 'transfer-id': id })),
+    );
+  // The third is on its way when the limit is reached, and this queue would drop it if it went back.
+  await send('a', 'b', 'c');
   await expect(page.getByRole('alert')).toContainText('limit of transfers (2)');
+  await send('d');
+  await expect.poll(() => partner.depth('jobs')).toEqual({ messages: 2, consumers: 0 });
   await expect
     .poll(() => dashboard.listed())
-    .toMatchObject([{ transfer: 'b', state: 'verified' }, { transfer: 'a' }]);
+    .toMatchObject([{ transfer: 'c', state: 'verified' }, { transfer: 'b' }, { transfer: 'a' }]);
   await dashboard.menu('List actions', 'Clear the list');
   await dashboard.button('Delete for good').click();
-  await expect.poll(() => dashboard.listed()).toMatchObject([{ transfer: 'c', state: 'verified' }]);
+  await expect.poll(() => dashboard.listed()).toMatchObject([{ transfer: 'd', state: 'verified' }]);
 });

@@ -15,6 +15,8 @@ export interface TcpProxy {
   freeze(): void;
   /** Delivers what was held back, in order. */
   thaw(): void;
+  /** From now on, loses what clients send on their open links, such as acknowledgements. */
+  dropUpstream(): void;
   openLinks(): number;
   close(): Promise<void>;
 }
@@ -67,6 +69,7 @@ export async function startTcpProxy(targetPort: number): Promise<TcpProxy> {
       heldBack = undefined;
       for (const action of actions) action();
     },
+    dropUpstream: () => links.forEach(([client]) => client?.removeAllListeners('data').resume()),
     openLinks: () => links.size,
     async close() {
       cut();
