@@ -9,7 +9,7 @@ import type { Piece } from '../engine/store/folder.ts';
 import { TaskQueue } from '../engine/store/task-queue.ts';
 import { WatchStore } from '../engine/store/watch-store.ts';
 import { saveCapture, showCapture } from './captures.ts';
-import { ChatDesk } from './chat/chat-desk.ts';
+import { ChatController } from './chat/chat.ts';
 import { browserPlatform as platform } from './platform.ts';
 import type { Commands, PayloadRef, Update } from './protocol.ts';
 import { Sends } from './sends.ts';
@@ -40,7 +40,7 @@ export function createCommands(): Commands {
 
   function onDropped(transfer: Transfer): void {
     tracker.notePayloadDropped(transfer);
-    desk.chat?.downloads.notePayloadDropped(transfer);
+    chatController.chat?.downloads.notePayloadDropped(transfer);
   }
   // No source is read before the history is in, or a late segment would miss its transfer.
   let markHistoryLoaded = (): void => {};
@@ -48,7 +48,7 @@ export function createCommands(): Commands {
   const watchStore = Promise.all([openScratch(), historyLoaded]).then(
     ([scratch]) => new WatchStore({ scratch, limits: () => tracker.settings, onDropped }),
   );
-  const desk = new ChatDesk(watchStore, updates);
+  const chatController = new ChatController(watchStore, updates);
   const keptStores = new KeptStores(receiver, (message) => setAlert('store', { code: 'storage', message }));
   const feedback = new FeedbackSender(
     () => dial(),
@@ -122,13 +122,13 @@ export function createCommands(): Commands {
     openCapture: (file) => showCapture(receiver, file),
     replay: (keys, target, speed) => sends.replay(transfersOf(keys), receiver, target, speed, dial),
 
-    setChatSeat: (seat) => desk.seat(seat, dial),
+    setChatMembership: (membership) => chatController.setMembership(membership, dial),
     async say(draft) {
-      // Wrapped, so that the desk does not wait for the broker too.
-      const { answered } = await desk.use((chat) => ({ answered: chat.say(draft) }));
+      // The promise is wrapped in an object, so that later requests need not wait for the broker's answer.
+      const { answered } = await chatController.use((chat) => ({ answered: chat.say(draft) }));
       return answered;
     },
-    fetchAttachment: (key) => desk.use((chat) => chat.fetchAttachment(key)),
-    attachment: (key) => desk.use((chat) => chat.downloads.blob(key)),
+    fetchAttachment: (key) => chatController.use((chat) => chat.fetchAttachment(key)),
+    attachment: (key) => chatController.use((chat) => chat.downloads.blob(key)),
   };
 }

@@ -16,13 +16,13 @@ import type { SendOptions, SendStatus } from '../engine/send/send-request.ts';
 import type {
   AttachmentProgress,
   ChatLine,
-  ChatSeat,
+  ChatMembership,
   ChatStatus,
   Draft,
-  SignedDraft,
+  SubmittedDraft,
 } from './chat/protocol.ts';
 
-export type { AttachmentProgress, ChatLine, ChatSeat, ChatStatus, Draft, SignedDraft };
+export type { AttachmentProgress, ChatLine, ChatMembership, ChatStatus, Draft, SubmittedDraft };
 
 /** All that the page can ask of the worker. A failure rejects with a message for the user. */
 export interface Commands {
@@ -56,9 +56,9 @@ export interface Commands {
   replay(keys: string[], target: Target, speed: number): string;
 
   /** Opens the chat on the current broker, moves within it, or closes it. */
-  setChatSeat(seat: ChatSeat | undefined): Promise<void>;
+  setChatMembership(membership: ChatMembership | undefined): Promise<void>;
   /** Rejects a draft that cannot be sent. Resolves when the broker has answered: to the reason, if it refused. */
-  say(draft: SignedDraft): Promise<string | undefined>;
+  say(draft: SubmittedDraft): Promise<string | undefined>;
   fetchAttachment(lineKey: string): Promise<void>;
   attachment(lineKey: string): Promise<Blob>;
 }

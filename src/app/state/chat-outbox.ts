@@ -1,7 +1,7 @@
 import * as v from 'valibot';
 import { toHex } from '../../core/bytes.ts';
 import { worker } from '../../worker/client.ts';
-import type { ChatSeat, Draft, SignedDraft } from '../../worker/protocol.ts';
+import type { ChatMembership, Draft, SubmittedDraft } from '../../worker/protocol.ts';
 import { brokerKey } from './connection.ts';
 import { run, showToast } from './overlays.ts';
 import { stored } from './stored.ts';
@@ -29,7 +29,7 @@ export function hasLinesUnderWay(): boolean {
 }
 
 /** Rejects at once for a draft that cannot be sent. Otherwise it resolves when the broker has answered. */
-export function say(draft: Draft, { name: from, room }: ChatSeat): Promise<void> {
+export function say(draft: Draft, { name: from, room }: ChatMembership): Promise<void> {
   const id = toHex(crypto.getRandomValues(new Uint8Array(12)));
   const { file, ...kept } = { ...draft, id, from, room, at: Date.now() };
   unsent.write([...(unsent.read() ?? []), { ...kept, broker: brokerKey('chat'), fileName: file?.name }]);
@@ -49,7 +49,7 @@ export function resumeUnsent(): void {
   if (files) showToast(`The reload stopped the sending of “${files}”. Attach and send it again.`, 'warning');
 }
 
-async function send(draft: SignedDraft): Promise<void> {
+async function send(draft: SubmittedDraft): Promise<void> {
   underWay.add(draft.id);
   try {
     const failure = await worker.say(draft);

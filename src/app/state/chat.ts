@@ -3,7 +3,7 @@ import { create } from 'zustand';
 import { DEFAULT_ROOM, generateName, parseChatName } from '../../core/chat/names.ts';
 import { attempt } from '../../core/errors.ts';
 import { worker } from '../../worker/client.ts';
-import type { ChatSeat } from '../../worker/protocol.ts';
+import type { ChatMembership } from '../../worker/protocol.ts';
 import { hasLinesUnderWay, resumeUnsent } from './chat-outbox.ts';
 import { brokerKey, useConnection } from './connection.ts';
 import { useLive } from './live.ts';
@@ -12,7 +12,7 @@ import { stored } from './stored.ts';
 
 interface ChatState {
   /** Absent until the chat has been opened in this tab. */
-  seat?: ChatSeat;
+  membership?: ChatMembership;
   rooms: string[];
   /** Why a name or room in the address could not be used. */
   refusal?: string;
@@ -47,12 +47,12 @@ let readKeys = new Set<string>();
 export const useChat = create<ChatState>(() => ({ rooms: memory.rooms, unread: 0 }));
 
 export function followChat(): void {
-  useLocation.subscribe(takeSeat);
+  useLocation.subscribe(syncMembership);
   useConnection.subscribe(({ broker }, before) => {
     if (broker === before.broker) return;
-    void worker.setChatSeat(undefined);
-    useChat.setState({ seat: undefined });
-    takeSeat();
+    void worker.setChatMembership(undefined);
+    useChat.setState({ membership: undefined });
+    syncMembership();
   });
   useLive.subscribe((now, before) => now.chatLines !== before.chatLines && countUnread());
   document.addEventListener('visibilitychange', countUnread);
@@ -66,10 +66,10 @@ export function followChat(): void {
 export function joinAs(name: string): void {
   remember({ confirmed: [...memory.confirmed, brokerKey(name)] });
   navigate({ name: name === memory.generated ? undefined : name }, 'replace');
-  takeSeat();
+  syncMembership();
 }
 
-function takeSeat(): void {
+function syncMembership(): void {
   const location = useLocation.getState();
   isOpen ||= location.view === 'chat';
   if (!isOpen || !useConnection.getState().broker) return;
@@ -81,16 +81,17 @@ function takeSeat(): void {
   const name = typedName.value ?? memory.generated;
   const room = typedRoom.value ?? memory.room;
   const isConfirmed = memory.confirmed.includes(brokerKey(name));
-  const seat: ChatSeat = {
+  const membership: ChatMembership = {
     name,
     room,
     trust: name === memory.generated ? 'generated' : isConfirmed ? 'confirmed' : 'unconfirmed',
   };
   remember({ room, rooms: [...new Set([DEFAULT_ROOM, ...memory.rooms.slice(-LISTED_ROOMS), room])] });
 
-  if (JSON.stringify(seat) !== JSON.stringify(useChat.getState().seat)) void worker.setChatSeat(seat);
+  if (JSON.stringify(membership) !== JSON.stringify(useChat.getState().membership))
+    void worker.setChatMembership(membership);
   resumeUnsent();
-  useChat.setState({ seat, rooms: memory.rooms, refusal: typedName.error ?? typedRoom.error });
+  useChat.setState({ membership, rooms: memory.rooms, refusal: typedName.error ?? typedRoom.error });
   countUnread();
 }
 

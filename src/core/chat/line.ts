@@ -58,7 +58,7 @@ export function encodeLine({ id, text, from, to, at, file }: Line): { body: Byte
   return { body: encodeText(text), headers: { ...headers, 'content-type': 'text/plain; charset=utf-8' } };
 }
 
-/** Any message gives a line. */
+/** Never fails: what is wrong with a malformed message goes into the line's `note`. */
 export function decodeLine(body: Bytes, headers: Headers, fallbackId: string): Line {
   const read = (name: string): string | undefined => percentDecode(headers[name] ?? '') || undefined;
   const at = Number(read(CHAT_HEADER.at));
@@ -81,8 +81,8 @@ export function decodeLine(body: Bytes, headers: Headers, fallbackId: string): L
 }
 
 /**
- * The same for two lines only if one repeats the other. Anyone can use any id, so the people and the content
- * count too. The time does not: a line that comes with none is given one at each delivery.
+ * A key for dropping duplicate lines. Anyone can use any id, so it also covers the sender, the recipient and
+ * the content. It leaves out the time, because a line that has none is given a new one at each delivery.
  */
 export function lineKey({ id, from, to, file }: Line, body: Bytes): string {
   const parts = [id, from, to, file?.name, file?.size, file?.offset, fingerprint(body)];

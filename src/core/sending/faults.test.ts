@@ -3,8 +3,14 @@ import { decodeText } from '../bytes.ts';
 import { formatRanges } from '../ranges.ts';
 import { TrackerBench } from '../testing/tracker-bench.ts';
 import { decodeSegment } from '../wire/segment.ts';
-import { encodeDamaged } from './damage.ts';
-import { checkFaults, noneInjected, parseSelection, planSteps, type Faults } from './faults.ts';
+import {
+  checkFaults,
+  encodeDamaged,
+  noneInjected,
+  parseSelection,
+  planSteps,
+  type Faults,
+} from './faults.ts';
 import { randomBytes, webPages } from './generated.ts';
 
 function plan(total: number, faults: Faults) {

@@ -75,7 +75,7 @@ function formatSelection(selection: Selection | undefined): string | undefined {
   return 'rate' in selection ? `${exactly(selection.rate * 100)}%` : formatRanges(selection.ranges);
 }
 
-/** Three decimals would read as thousands. */
+/** Pads exactly three decimals to four, since the parsers refuse `1.234` as possibly meaning 1,234. */
 function exactly(value: number): string {
   return `${Number(value.toPrecision(12))}`.replace(/\.\d{3}$/, '$&0');
 }

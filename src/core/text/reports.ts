@@ -33,7 +33,17 @@ export function reportRow(summary: TransferSummary, findings: readonly Finding[]
     startedAt: new Date(summary.startedAt).toISOString(),
     name: summary.name ?? null,
     id: summary.id ?? null,
-    ...{ source, destination, state, flags, received, total, bytes, missing, late, resent, duplicates },
+    source,
+    destination,
+    state,
+    flags,
+    received,
+    total,
+    bytes,
+    missing,
+    late,
+    resent,
+    duplicates,
     durationMs: Math.round(summary.lastNewAt - summary.startedAt),
     sha256: summary.sha256 ?? null,
     traceId: summary.traceId ?? null,
@@ -72,6 +82,6 @@ export function ticketText(summary: TransferSummary, findings: readonly Finding[
 /** An apostrophe keeps a sender's text from running as a formula, also where `;` or a tab parts the cells. */
 function csvCell(value: string | number | null): string {
   if (typeof value !== 'string') return `${value ?? ''}`;
-  const inert = value.replace(/(^|[;\t\r\n])(?=[\s"]*[=+\-@＝＋－＠])/g, "$1'");
-  return `"${inert.replaceAll('"', '""')}"`;
+  const escaped = value.replace(/(^|[;\t\r\n])(?=[\s"]*[=+\-@＝＋－＠])/g, "$1'");
+  return `"${escaped.replaceAll('"', '""')}"`;
 }

@@ -1,5 +1,5 @@
 import { invalid, toProblem, type Problem } from '../../core/errors.ts';
-import { encodeDamaged } from '../../core/sending/damage.ts';
+import { encodeDamaged } from '../../core/sending/faults.ts';
 import { KIND, logEntries, type LoggedArrival } from '../../core/tracking/arrival.ts';
 import type { Transfer } from '../../core/tracking/transfer.ts';
 import type { Target } from '../../core/wire/address.ts';

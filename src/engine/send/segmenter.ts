@@ -1,7 +1,6 @@
 import type { Bytes } from '../../core/bytes.ts';
 import { invalid } from '../../core/errors.ts';
-import { encodeDamaged } from '../../core/sending/damage.ts';
-import type { Step } from '../../core/sending/faults.ts';
+import { encodeDamaged, type Step } from '../../core/sending/faults.ts';
 import { HEADER, writeLabels, type Headers, type TransferLabels } from '../../core/wire/headers.ts';
 import { countSegments } from '../../core/wire/segment.ts';
 import type { Hasher, Platform } from '../platform.ts';

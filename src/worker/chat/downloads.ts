@@ -16,7 +16,7 @@ import { toDownload } from '../storage/blobs.ts';
 import type { AttachmentProgress, ChatLine } from './protocol.ts';
 
 const SOURCE: Source = { kind: 'stream', name: FILES_STREAM, from: 'next' };
-const AT_ONCE = 4;
+const CONCURRENT_DOWNLOADS = 4;
 const GIVE_UP_MS = 20_000;
 
 interface Download {
@@ -65,7 +65,7 @@ export class Downloads {
     return this.#downloads.has(key);
   }
 
-  /** Begins afresh if it was tried before. */
+  /** Downloads a line's attachment, from the start if it was tried before. */
   fetch({ key, id, file }: ChatLine): void {
     if (!file) return;
     const earlier = this.#receiver.tracker.get(key);
@@ -99,7 +99,7 @@ export class Downloads {
       const transfer = this.#receiver.tracker.get(key);
       const { reader } = download;
       if (!reader) {
-        if (download.problem || transfer?.hasVerdict || running++ >= AT_ONCE) continue;
+        if (download.problem || transfer?.hasVerdict || running++ >= CONCURRENT_DOWNLOADS) continue;
         download.reader = this.#read(key, download);
         download.activeAt = now;
         continue;
@@ -117,7 +117,10 @@ export class Downloads {
     }
   }
 
-  /** A segment's name may differ from its line's, unless it is the name in another line with that id. */
+  /**
+   * Whether a segment belongs to a download. Its id and size must match. Its file name may differ, unless
+   * that name belongs to another line with the same id.
+   */
   #isFor({ id, file }: Download, headers: Headers): boolean {
     if (headers[HEADER.id] !== id) return false;
     const { size = file.size, name = file.name } = readLabels(headers);
@@ -131,7 +134,7 @@ export class Downloads {
     const intake: Intake = {
       ...watch,
       take: (delivery, link) => {
-        // What has the same id after the transfer is whole belongs to a later line.
+        // Once the transfer is whole, further segments with its id belong to a later line, and are skipped.
         if (receiver.tracker.get(key)?.isWhole || !this.#isFor(download, delivery.headers)) return true;
         download.activeAt = platform.now();
         return watch.take({ ...delivery, headers: { ...delivery.headers, [HEADER.id]: key } }, link);

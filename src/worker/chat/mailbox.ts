@@ -7,8 +7,8 @@ import { browserPlatform } from '../platform.ts';
 import { subscriptionOf } from '../stomp/destinations.ts';
 import type { StompDial } from '../stomp/dial.ts';
 import type { StompLink } from '../stomp/stomp-link.ts';
-import { Courier } from './courier.ts';
 import { chatRefused, chatStream, plainQueue } from './queues.ts';
+import { SerialPublisher } from './serial-publisher.ts';
 import { StreamLog } from './stream-log.ts';
 
 /**
@@ -23,19 +23,19 @@ export class Mailbox {
   readonly #name: string;
   readonly #dial: StompDial;
   readonly #onChange: () => void;
-  readonly #courier: Courier;
+  readonly #publisher: SerialPublisher;
   readonly #reconnector: Reconnector<StompLink>;
   #mayDeclare: boolean;
   #declaresNext = false;
 
-  /** Unless `mayDeclare`, it only looks for the queue now and then. STOMP has no quieter way to ask. */
+  /** Without `mayDeclare` it polls for the queue by subscribing, since STOMP cannot ask whether one exists. */
   constructor(name: string, mayDeclare: boolean, dial: StompDial, onChange: () => void) {
     this.#name = name;
     this.#mayDeclare = mayDeclare;
     this.#declaresNext = mayDeclare;
     this.#dial = dial;
     this.#onChange = onChange;
-    this.#courier = new Courier(dial);
+    this.#publisher = new SerialPublisher(dial);
     this.#reconnector = new Reconnector(dial, browserPlatform, {
       opened: (link) => this.#subscribe(link),
       lost: (error) => this.#lost(error),
@@ -43,7 +43,7 @@ export class Mailbox {
     });
   }
 
-  /** Direct messages are in use for this name. */
+  /** Declares the queue from now on, because this name has sent or been sent a direct message. */
   activate(): void {
     if (this.#mayDeclare) return;
     this.#mayDeclare = this.#declaresNext = true;
@@ -53,14 +53,14 @@ export class Mailbox {
   stop(): void {
     this.#reconnector.stop();
     this.log?.stop();
-    this.#courier.close();
+    this.#publisher.close();
   }
 
   async #subscribe(link: StompLink): Promise<void> {
     const queue = directQueue(this.#name);
     const subscription = this.#declaresNext ? plainQueue(queue) : subscriptionOf({ kind: 'consume', queue });
     const onDelivery = (delivery: Delivery): void => {
-      this.#keep(delivery).then(
+      this.#copyToStream(delivery).then(
         () => link.ack([delivery.tag]),
         (error: SegwatchError) => link.close(error),
       );
@@ -75,14 +75,14 @@ export class Mailbox {
   #lost(error: SegwatchError): boolean {
     if (error.code !== 'refused') return isPassing(error);
     if (!this.#mayDeclare) return true;
-    // Its owner may have declared it with other arguments, so declaring and merely reading take turns.
+    // The queue may exist with other arguments, so attempts alternate between declaring it and only subscribing.
     if (!this.#declaresNext) this.problem = toProblem(error);
     this.#declaresNext = !this.#declaresNext;
     this.#onChange();
     return true;
   }
 
-  async #keep({ body, headers }: Delivery): Promise<void> {
+  async #copyToStream({ body, headers }: Delivery): Promise<void> {
     const line = decodeLine(body, headers, browserPlatform.newId());
     const labels = encodeLine({
       ...line,
@@ -91,12 +91,12 @@ export class Mailbox {
       at: line.at ?? browserPlatform.now(),
     }).headers;
     const stream = directStream(this.#name);
-    await this.#courier.post(stream, { body, headers: labels }, chatStream(stream));
+    await this.#publisher.publish(stream, { body, headers: labels }, chatStream(stream));
 
-    // Only a page sets an id, and only a page has a stream to hear back on.
+    // A line with an id came from a page. Other senders have no stream in which to get a delivery receipt.
     const sender = headers[CHAT_HEADER.id] && attempt(() => parseChatName(line.from ?? '')).value;
     if (!sender) return;
     const receipt = { body: new Uint8Array(0), headers: { [CHAT_HEADER.delivered]: line.id } };
-    this.#courier.post(directStream(sender), receipt).catch(() => {});
+    this.#publisher.publish(directStream(sender), receipt).catch(() => {});
   }
 }

@@ -7,8 +7,8 @@ import { isPassing, Reconnector } from '../../engine/reconnector.ts';
 import { browserPlatform } from '../platform.ts';
 import type { StompDial } from '../stomp/dial.ts';
 
-const BEAT_MS = 4_000;
-const GONE_MS = 10_000;
+const HEARTBEAT_MS = 4_000;
+const OFFLINE_AFTER_MS = 10_000;
 const LISTED_TABS = 500;
 
 const short = v.pipe(v.string(), v.maxLength(200));
@@ -26,7 +26,7 @@ type Notice = v.InferOutput<typeof noticeSchema>;
 export interface PresenceHandlers {
   changed(): void;
   /** Someone has sent us a direct message. */
-  nudged(): void;
+  directMessageWaiting(): void;
 }
 
 /** Who has the chat open. Tabs announce themselves on a topic, and nothing is stored. */
@@ -35,7 +35,7 @@ export class Presence {
   readonly #handlers: PresenceHandlers;
   readonly #others = new Map<string, Notice & { heardAt: number }>();
   readonly #reconnector: Reconnector;
-  readonly #timer = setInterval(() => this.#beat(), BEAT_MS);
+  readonly #timer = setInterval(() => this.#heartbeat(), HEARTBEAT_MS);
   #me: { name: string; room: string };
   #link: Link | undefined;
 
@@ -49,12 +49,12 @@ export class Presence {
           {
             onDelivery: (delivery) => {
               link.ack([delivery.tag]);
-              this.#hear(readJson(noticeSchema, decodeText(delivery.body)));
+              this.#handleNotice(readJson(noticeSchema, decodeText(delivery.body)));
             },
           },
         );
         this.#link = link;
-        this.#say('hello');
+        this.#announce('hello');
       },
       lost: isPassing,
     });
@@ -67,45 +67,46 @@ export class Presence {
     return [...byName.values()].sort((a, b) => a.name.localeCompare(b.name));
   }
 
-  move(me: { name: string; room: string }): void {
+  update(me: { name: string; room: string }): void {
     this.#me = me;
-    this.#say('here');
+    this.#announce('here');
   }
 
-  nudge(name: string): void {
-    this.#say('here', name);
+  announceDirectMessage(name: string): void {
+    this.#announce('here', name);
   }
 
   stop(): void {
-    this.#say('gone');
+    this.#announce('gone');
     clearInterval(this.#timer);
     this.#reconnector.stop();
   }
 
-  #hear(notice: Notice | undefined): void {
+  #handleNotice(notice: Notice | undefined): void {
     if (!notice) return;
-    if (notice.wroteTo === this.#me.name) this.#handlers.nudged();
+    if (notice.wroteTo === this.#me.name) this.#handlers.directMessageWaiting();
     if (notice.tab === this.#tab) return;
     const before = this.#others.get(notice.tab);
     if (notice.says === 'gone') this.#others.delete(notice.tab);
     else if (before || this.#others.size < LISTED_TABS)
       this.#others.set(notice.tab, { ...notice, heardAt: performance.now() });
-    if (notice.says === 'hello') this.#say('here');
+    if (notice.says === 'hello') this.#announce('here');
     if (notice.says === 'gone' || before?.name !== notice.name || before.room !== notice.room)
       this.#handlers.changed();
   }
 
-  #beat(): void {
-    this.#say('here');
+  #heartbeat(): void {
+    this.#announce('here');
     for (const [tab, { heardAt }] of this.#others) {
-      if (performance.now() - heardAt > GONE_MS && this.#others.delete(tab)) this.#handlers.changed();
+      if (performance.now() - heardAt > OFFLINE_AFTER_MS && this.#others.delete(tab))
+        this.#handlers.changed();
     }
   }
 
-  #say(says: Notice['says'], wroteTo?: string): void {
+  #announce(says: Notice['says'], wroteTo?: string): void {
     const { name, room } = this.#me;
     const body = encodeText(JSON.stringify({ tab: this.#tab, name, room, says, wroteTo }));
-    // A lost notice is made good by the next.
+    // A failure is ignored, because the next heartbeat says the same.
     this.#link
       ?.publish({ kind: 'exchange', exchange: 'amq.topic', key: PRESENCE_KEY }, { body })
       .catch(() => {});

@@ -2,7 +2,8 @@ import type { Line } from '../../core/chat/line.ts';
 import type { Problem } from '../../core/errors.ts';
 import type { TransferState } from '../../core/tracking/transfer.ts';
 
-export interface ChatSeat {
+/** Who a tab is in the chat, and which room it is in. */
+export interface ChatMembership {
   name: string;
   room: string;
   /**
@@ -21,8 +22,8 @@ export interface Draft {
   isSlow: boolean;
 }
 
-/** A draft with all that makes its lines, so that sending it again after a reload gives the same ones. */
-export interface SignedDraft extends Draft {
+/** A draft whose id, sender, room and time are fixed, so that resending it after a reload gives the same line. */
+export interface SubmittedDraft extends Draft {
   id: string;
   from: string;
   room: string;
@@ -30,7 +31,7 @@ export interface SignedDraft extends Draft {
 }
 
 export interface ChatLine extends Line {
-  /** Tells lines apart, which their ids do not. */
+  /** Identifies the line. Its `id` cannot, since any sender may use any id. */
   key: string;
   /** Set on our own lines. */
   status?: 'sending' | 'accepted' | 'delivered' | 'failed';

@@ -8,8 +8,8 @@ import { DURABLE, streamArguments, type Subscription } from '../stomp/destinatio
 const LINES_BYTES = 16 * MIB;
 const FILES_BYTES = GIB;
 
-/** RabbitMQ 3.10 refuses a stream while another connection is still declaring it, so a few mean nothing. */
-export const PASSING_REFUSALS = 3;
+/** RabbitMQ 3.10 refuses a stream while another connection is declaring it, so this many refusals are retried. */
+export const TRANSIENT_REFUSALS = 3;
 
 /** Sending to or subscribing at this declares the stream. */
 export function chatStream(name: string): Subscription {

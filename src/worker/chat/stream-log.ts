@@ -7,12 +7,12 @@ import { browserPlatform } from '../platform.ts';
 import type { StompDial } from '../stomp/dial.ts';
 import type { StompLink } from '../stomp/stomp-link.ts';
 import type { ChatLine } from './protocol.ts';
-import { chatRefused, chatStream, PASSING_REFUSALS } from './queues.ts';
+import { chatRefused, chatStream, TRANSIENT_REFUSALS } from './queues.ts';
 
 const HISTORY_MESSAGES = 200;
 const KEPT_LINES = 500;
 const SHOWN_CHARACTERS = 20_000;
-/** A stream that sends nothing from `last` for this long was empty when we subscribed. */
+/** If a subscription at the offset `last` gets nothing for this long, the stream was empty when it began. */
 const EMPTY_AFTER_MS = 2_000;
 
 /** The recent lines of one chat stream, in the broker's order, each once. */
@@ -45,7 +45,7 @@ export class StreamLog {
         if (error.code === 'cancelled') return true;
         const isRefusal = error.code === 'refused';
         if (isRefusal) refusals++;
-        this.#report(false, isRefusal && refusals <= PASSING_REFUSALS ? undefined : toProblem(error));
+        this.#report(false, isRefusal && refusals <= TRANSIENT_REFUSALS ? undefined : toProblem(error));
         return isPassing(error) || isRefusal;
       },
     });
@@ -55,7 +55,10 @@ export class StreamLog {
     this.#reconnector.stop();
   }
 
-  /** A stream cannot be read "from 200 before the end", so the first delivery from `last` finds the end. */
+  /**
+   * A stream cannot be read "from 200 before the end". So we first subscribe at `last` to learn where the end
+   * is, and then subscribe again at an earlier offset.
+   */
   #subscribe(link: StompLink): Promise<void> {
     const { destination, headers } = chatStream(this.#name);
     const start = this.#nextOffset === undefined ? 'last' : `offset=${this.#nextOffset}`;

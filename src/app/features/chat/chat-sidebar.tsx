@@ -1,7 +1,7 @@
 import { useState, type ReactNode } from 'react';
 import { parseChatName } from '../../../core/chat/names.ts';
 import { attempt } from '../../../core/errors.ts';
-import type { ChatSeat } from '../../../worker/protocol.ts';
+import type { ChatMembership } from '../../../worker/protocol.ts';
 import { useChat } from '../../state/chat.ts';
 import { useLive } from '../../state/live.ts';
 import { linkTo, navigate } from '../../state/location.ts';
@@ -9,19 +9,19 @@ import { routeOf } from '../../state/page-url.ts';
 import { Field } from '../../ui/fields.tsx';
 import { writeTo } from './draft.ts';
 
-export function ChatSidebar({ seat }: { seat: ChatSeat }): ReactNode {
+export function ChatSidebar({ membership }: { membership: ChatMembership }): ReactNode {
   const rooms = useChat((chat) => chat.rooms);
   const people = useLive((live) => live.chatStatus?.people);
   // With no opener the new tab gets none of this one's storage, and so a name of its own.
   const openSecondTab = (): void =>
-    void window.open(linkTo({ name: undefined, item: seat.room }), '_blank', 'noopener');
+    void window.open(linkTo({ name: undefined, item: membership.room }), '_blank', 'noopener');
 
   return (
     <section className="chat-sidebar panel padded stack" aria-label="People and rooms">
       <NameForm
-        key={seat.name}
+        key={membership.name}
         label="Your name"
-        initial={seat.name}
+        initial={membership.name}
         action="Rename"
         onName={(name) => navigate({ name }, 'replace')}
       />
@@ -30,14 +30,18 @@ export function ChatSidebar({ seat }: { seat: ChatSeat }): ReactNode {
       <ul>
         {rooms.map((room) => (
           <li key={room}>
-            <a className="side-item clip" href={routeOf('chat', room)} aria-current={room === seat.room}>
+            <a
+              className="side-item clip"
+              href={routeOf('chat', room)}
+              aria-current={room === membership.room}
+            >
               <bdi>{room}</bdi>
             </a>
           </li>
         ))}
       </ul>
       <NameForm
-        key={`room ${seat.room}`}
+        key={`room ${membership.room}`}
         label="Another room"
         initial=""
         action="Enter"
@@ -50,7 +54,7 @@ export function ChatSidebar({ seat }: { seat: ChatSeat }): ReactNode {
             <button
               className="side-item clip"
               title="Write directly"
-              disabled={name === seat.name}
+              disabled={name === membership.name}
               onClick={() => writeTo(name)}
             >
               <span aria-hidden className="tone-green">
@@ -59,9 +63,9 @@ export function ChatSidebar({ seat }: { seat: ChatSeat }): ReactNode {
               <bdi>{name}</bdi>
               <span className="muted small">
                 {' '}
-                {name === seat.name
+                {name === membership.name
                   ? '(you)'
-                  : room !== seat.room && (
+                  : room !== membership.room && (
                       <>
                         in <bdi>{room}</bdi>
                       </>

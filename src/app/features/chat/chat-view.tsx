@@ -10,9 +10,10 @@ import { Composer } from './composer.tsx';
 import { useDraft, writeTo } from './draft.ts';
 
 export default function ChatView(): ReactNode {
-  const { seat, refusal } = useChat();
+  const { membership, refusal } = useChat();
   const status = useLive((live) => live.chatStatus);
-  if (!seat) return <p className="placeholder">The chat runs over the broker, so it needs a connection.</p>;
+  if (!membership)
+    return <p className="placeholder">The chat runs over the broker, so it needs a connection.</p>;
 
   function attachDropped(event: DragEvent): void {
     const file = event.dataTransfer.files[0];
@@ -24,20 +25,20 @@ export default function ChatView(): ReactNode {
   return (
     <>
       {refusal && <Notice tone="warning">The link’s name cannot be used. {refusal}</Notice>}
-      {seat.trust === 'unconfirmed' && (
+      {membership.trust === 'unconfirmed' && (
         <Notice
           tone="note"
           actions={
-            <button className="primary" onClick={() => joinAs(seat.name)}>
+            <button className="primary" onClick={() => joinAs(membership.name)}>
               Join
             </button>
           }
         >
           <strong>
-            Are you <bdi>{seat.name}</bdi>?
+            Are you <bdi>{membership.name}</bdi>?
           </strong>{' '}
-          Direct messages are then taken from the queue <code>{directQueue(seat.name)}</code>. If that is
-          another program’s queue, it would lose them.
+          Direct messages are then taken from the queue <code>{directQueue(membership.name)}</code>. If that
+          is another program’s queue, it would lose them.
         </Notice>
       )}
       {status?.problems.map(
@@ -49,11 +50,11 @@ export default function ChatView(): ReactNode {
           ),
       )}
       <div className="chat" data-chat={status?.isConnected ? 'connected' : 'waiting'}>
-        <ChatSidebar seat={seat} />
+        <ChatSidebar membership={membership} />
         <section className="chat-main panel" aria-label="Chat" onDrop={attachDropped}>
           <div className="list-tools row">
             <h2 className="grow clip">
-              <bdi>{seat.room}</bdi>
+              <bdi>{membership.room}</bdi>
             </h2>
             {!status?.isConnected && (
               <span className="tone-warning small">
@@ -61,8 +62,8 @@ export default function ChatView(): ReactNode {
               </span>
             )}
           </div>
-          <ChatLog room={seat.room} onReply={writeTo} />
-          <Composer seat={seat} />
+          <ChatLog room={membership.room} onReply={writeTo} />
+          <Composer membership={membership} />
         </section>
       </div>
     </>

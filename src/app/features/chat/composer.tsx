@@ -1,14 +1,14 @@
 import { useRef, useState, type KeyboardEvent, type ReactNode } from 'react';
 import { messageOf } from '../../../core/errors.ts';
 import { formatBytes } from '../../../core/text/format.ts';
-import type { ChatSeat } from '../../../worker/protocol.ts';
+import type { ChatMembership } from '../../../worker/protocol.ts';
 import { say } from '../../state/chat-outbox.ts';
 import { Check } from '../../ui/fields.tsx';
 import { useDraft } from './draft.ts';
 
 const change = useDraft.setState;
 
-export function Composer({ seat }: { seat: ChatSeat }): ReactNode {
+export function Composer({ membership }: { membership: ChatMembership }): ReactNode {
   const { text, to, file, isSlow } = useDraft();
   const [error, setError] = useState<string>();
   const picker = useRef<HTMLInputElement>(null);
@@ -19,7 +19,7 @@ export function Composer({ seat }: { seat: ChatSeat }): ReactNode {
     change({ text: '', file: undefined });
     setError(undefined);
     try {
-      await say({ text, to: recipient || undefined, file, isSlow }, seat);
+      await say({ text, to: recipient || undefined, file, isSlow }, membership);
     } catch (failure) {
       change((draft) => ({ text: text + draft.text, file: draft.file ?? file }));
       setError(messageOf(failure));
@@ -62,7 +62,7 @@ export function Composer({ seat }: { seat: ChatSeat }): ReactNode {
           aria-label="Message"
           dir="auto"
           rows={Math.min(text.split('\n', 6).length, 6)}
-          placeholder={recipient ? `Write to ${recipient} alone` : `Write in ${seat.room}`}
+          placeholder={recipient ? `Write to ${recipient} alone` : `Write in ${membership.room}`}
           value={text}
           onChange={(event) => change({ text: event.target.value })}
           onKeyDown={onKeyDown}

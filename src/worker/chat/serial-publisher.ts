@@ -6,12 +6,15 @@ import { browserPlatform } from '../platform.ts';
 import type { Subscription } from '../stomp/destinations.ts';
 import type { StompDial } from '../stomp/dial.ts';
 import type { DeclaringMessage } from '../stomp/stomp-link.ts';
-import { PASSING_REFUSALS } from './queues.ts';
+import { TRANSIENT_REFUSALS } from './queues.ts';
 
 const RETRY_MS = 300;
 
-/** Posts persistent messages one at a time, so that a refusal belongs to one. It outwaits any outage. */
-export class Courier {
+/**
+ * Publishes persistent messages one at a time, so that a refusal can be traced to its message. While the
+ * broker is unreachable it waits, with no time limit.
+ */
+export class SerialPublisher {
   readonly #dial: StompDial;
   readonly #tasks = new TaskQueue();
   #publisher: Publisher | undefined;
@@ -22,15 +25,15 @@ export class Courier {
   }
 
   /** Resolves on the broker's receipt. With `declares`, the queue is made if it is not there. */
-  post(queue: string, message: OutgoingMessage, declares?: Subscription): Promise<void> {
+  publish(queue: string, message: OutgoingMessage, declares?: Subscription): Promise<void> {
     const declaring: DeclaringMessage = { ...message, persistent: true, declares };
     const isStream = declares?.headers['x-queue-type'] === 'stream';
     return this.#tasks.run(async () => {
       for (let refusals = 1; ; refusals++) {
         try {
-          return await this.#postOnce(queue, declaring);
+          return await this.#publishOnce(queue, declaring);
         } catch (error) {
-          if (!isStream || (error as SegwatchError).code !== 'refused' || refusals > PASSING_REFUSALS)
+          if (!isStream || (error as SegwatchError).code !== 'refused' || refusals > TRANSIENT_REFUSALS)
             throw error;
           await new Promise((resolve) => setTimeout(resolve, refusals * RETRY_MS));
         }
@@ -38,12 +41,12 @@ export class Courier {
     });
   }
 
-  /** Lets what is already waiting go first. */
+  /** Closes once the messages that are already waiting have been published. */
   close(): void {
     void this.#tasks.run(() => Promise.resolve(this.#publisher?.close()));
   }
 
-  #postOnce(queue: string, message: DeclaringMessage): Promise<void> {
+  #publishOnce(queue: string, message: DeclaringMessage): Promise<void> {
     return new Promise((resolve, reject) => {
       this.#onFailure = reject;
       if (!this.#publisher || this.#publisher.failure) this.#publisher = this.#open();
