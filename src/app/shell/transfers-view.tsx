@@ -21,7 +21,7 @@ export function TransfersView(): ReactNode {
     <>
       <Totals />
       {isBlank && <Welcome />}
-      {/* Hidden, not absent: the first transfer may come in a flood, which is no time to mount all this. */}
+      {/* Mounted while hidden, because mounting it during a burst of segments would stall the page. */}
       <div className="split" hidden={isBlank}>
         <div className="stack">
           <Boundary>

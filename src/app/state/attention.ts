@@ -20,7 +20,7 @@ export function notifyOfFaults(rows: readonly TransferRow[]): void {
       navigate({ view: 'transfers', item: row.key });
     };
   } catch {
-    // Mobile browsers notify only through a service worker. The title still tells.
+    // Mobile browsers notify only through a service worker. The tab's title still shows the fault.
   }
 }
 

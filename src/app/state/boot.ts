@@ -22,7 +22,7 @@ export function boot(): void {
   void restoreConnection();
 }
 
-/** Answers once the update is drawn, or at once in a hidden tab, which draws nothing. */
+/** Resolves once the update is drawn, which lets the worker send the next. A hidden tab resolves at once. */
 function takeUpdate(update: Update): Promise<void> {
   notifyOfFaults(update.transfers);
   applyUpdate(update);

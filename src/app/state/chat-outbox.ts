@@ -21,11 +21,11 @@ const unsentSchema = v.object({
 
 /** What this tab has written and no broker has accepted yet, in every room, oldest first. */
 const unsent = stored('sessionStorage', 'segwatch.chat-unsent.v1', v.array(unsentSchema));
-/** The ids of those that the worker has. The others are from before a reload. */
-const underWay = new Set<string>();
+/** The ids of the unsent lines that the worker is sending. Any others date from before a reload. */
+const inFlight = new Set<string>();
 
-export function hasLinesUnderWay(): boolean {
-  return underWay.size > 0;
+export function hasLinesInFlight(): boolean {
+  return inFlight.size > 0;
 }
 
 /** Rejects at once for a draft that cannot be sent. Otherwise it resolves when the broker has answered. */
@@ -39,7 +39,7 @@ export function say(draft: Draft, { name: from, room }: ChatMembership): Promise
 /** Sends what a reload interrupted. A line keeps its id, so one that had got through still shows once. */
 export function resumeUnsent(): void {
   const left = (unsent.read() ?? []).filter(
-    ({ id, broker }) => broker === brokerKey('chat') && !underWay.has(id),
+    ({ id, broker }) => broker === brokerKey('chat') && !inFlight.has(id),
   );
   for (const draft of left) {
     if (draft.fileName === undefined) run(send(draft));
@@ -50,7 +50,7 @@ export function resumeUnsent(): void {
 }
 
 async function send(draft: SubmittedDraft): Promise<void> {
-  underWay.add(draft.id);
+  inFlight.add(draft.id);
   try {
     const failure = await worker.say(draft);
     // The line says so too, but the user may be in another room by now.
@@ -61,6 +61,6 @@ async function send(draft: SubmittedDraft): Promise<void> {
 }
 
 function forget(id: string): void {
-  underWay.delete(id);
+  inFlight.delete(id);
   unsent.write((unsent.read() ?? []).filter((draft) => draft.id !== id));
 }

@@ -4,7 +4,7 @@ import { DEFAULT_ROOM, generateName, parseChatName } from '../../core/chat/names
 import { attempt } from '../../core/errors.ts';
 import { worker } from '../../worker/client.ts';
 import type { ChatMembership } from '../../worker/protocol.ts';
-import { hasLinesUnderWay, resumeUnsent } from './chat-outbox.ts';
+import { hasLinesInFlight, resumeUnsent } from './chat-outbox.ts';
 import { brokerKey, useConnection } from './connection.ts';
 import { useLive } from './live.ts';
 import { navigate, useLocation } from './location.ts';
@@ -21,8 +21,8 @@ interface ChatState {
 
 const LISTED_ROOMS = 12;
 
-/** In the tab's own storage: each tab is someone else, and a reload is not. */
-const tabMemory = stored(
+/** Kept in sessionStorage, so that each tab is a different person, who stays the same after a reload. */
+const tabStorage = stored(
   'sessionStorage',
   'segwatch.chat.v1',
   v.object({
@@ -33,7 +33,7 @@ const tabMemory = stored(
     readAt: v.number(),
   }),
 );
-const remembered = tabMemory.read();
+const remembered = tabStorage.read();
 let memory = remembered ?? {
   generated: generateName(Math.random),
   confirmed: [],
@@ -57,8 +57,8 @@ export function followChat(): void {
   useLive.subscribe((now, before) => now.chatLines !== before.chatLines && countUnread());
   document.addEventListener('visibilitychange', countUnread);
   addEventListener('beforeunload', (event) => {
-    // They would outlive a reload, but the page cannot tell that from a closing tab.
-    if (hasLinesUnderWay()) event.preventDefault();
+    // Unsent lines survive a reload but not a closed tab, and this event does not say which is happening.
+    if (hasLinesInFlight()) event.preventDefault();
   });
 }
 
@@ -101,7 +101,7 @@ function countUnread(): void {
     readKeys = new Set(lines.map(({ key }) => key));
     remember({ readAt: Date.now() });
   }
-  // After a reload the keys are gone, and the time of the last look stands in for them.
+  // `readKeys` is empty after a reload, so lines from before the chat was last viewed count as read too.
   const isUnread = ({ key, at = Infinity, status }: (typeof lines)[number]): boolean =>
     !status && !readKeys.has(key) && at > (remembered?.readAt ?? 0);
   useChat.setState({ unread: lines.filter(isUnread).length });
@@ -109,5 +109,5 @@ function countUnread(): void {
 
 function remember(change: Partial<typeof memory>): void {
   memory = { ...memory, ...change };
-  tabMemory.write(memory);
+  tabStorage.write(memory);
 }

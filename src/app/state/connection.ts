@@ -40,7 +40,7 @@ const savedProfiles = stored(
   'segwatch.profiles.v1',
   v.object({ profiles: v.array(profileSchema), active: v.optional(v.string()) }),
 );
-/** This tab's own choice, with its password, so that a reload goes on. It ends with the tab. */
+/** The broker that this tab chose, with its password, so that a reload reconnects. Closing the tab clears it. */
 const tabLogin = stored('sessionStorage', 'segwatch.login.v1', v.union([profileSchema, v.literal('local')]));
 
 export const useConnection = create<Connection>(() => ({ isLoading: true, profiles: readProfiles() }));
@@ -83,13 +83,13 @@ export function deleteProfile(deleted: string): void {
   useConnection.setState({ profile: undefined, broker: local && localBroker(local) });
 }
 
-/** Ties something that the user agreed to, to the broker in use. */
+/** A storage key for `subject` on the current broker, so that consent for one broker does not apply to another. */
 export function brokerKey(subject: string): string {
   const { broker, profile } = useConnection.getState();
   return JSON.stringify([profile?.urls[0] ?? 'local', broker?.vhost, subject]);
 }
 
-/** Always from storage, since another tab may have saved one. */
+/** Read from storage every time, since another tab may have saved one. */
 function readProfiles(): Profile[] {
   return savedProfiles.read()?.profiles ?? [];
 }

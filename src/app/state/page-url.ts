@@ -19,7 +19,7 @@ const ROUTE = new RegExp(`#/(${VIEWS.join('|')})(?:/([^#]*))?$`);
 export function readPageUrl(href: string): PageUrl {
   const route = ROUTE.exec(href);
   let query = /^[^#?]*\?(.*)$/s.exec(href.slice(0, route?.index))?.[1]?.replace(/#\/$/, '') ?? '';
-  // In `…transfer.#/chat` one `#` does both jobs.
+  // In `…transfer.#/chat`, one `#` is both the topic wildcard and the start of the fragment.
   if (route && /(^|&)watch=[^&]*[.:/]$/.test(query)) query += '#';
 
   const valuesOf = (name: string): string[] =>
@@ -47,7 +47,7 @@ export function routeOf(view: View, item?: string): string {
 }
 
 function decodeSource(raw: string): string {
-  // A raw colon shows that nothing encoded this, so `+` is a plus and `%2F` is the notation's own.
+  // A raw colon shows that the value was never URL-encoded, so its `+` and `%2F` must be left as they are.
   const isHandTyped = /^\w+:/.test(raw) && !/^tap:[^/]*$/.test(raw);
   return percentDecode(isHandTyped ? raw.replaceAll('%2F', '%252F') : raw.replaceAll('+', ' '));
 }

@@ -5,7 +5,7 @@ import { openDialog, run } from './overlays.ts';
 
 type Kind = 'transfer' | 'message';
 
-/** Watched items go at once. What was consumed is the only copy, so the user is asked about that. */
+/** Removes watched items at once. A consumed item is the only copy, so the user is asked first. */
 export function removeItems(of: Kind, items: readonly { key: string; isConsumed: boolean }[]): void {
   const keys = (isConsumed: boolean): string[] =>
     items.filter((item) => item.isConsumed === isConsumed).map(({ key }) => key);

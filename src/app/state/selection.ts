@@ -4,7 +4,7 @@ import { applyFilter, useFilter } from './filter.ts';
 import { useLive } from './live.ts';
 import { useLocation } from './location.ts';
 
-/** Long enough to take a transfer in, when many follow each other. */
+/** When transfers follow each other quickly, each stays selected this long, so that it can be read. */
 const DWELL_MS = 1_500;
 
 /** The transfer in the detail: the one in the address, or else the newest. */

@@ -10,8 +10,8 @@ import { useLive } from './live.ts';
 import { navigate, useLocation } from './location.ts';
 import { stored } from './stored.ts';
 
-/** One `watch` of the page's address. */
-export interface Wanted {
+/** A source that a `watch` parameter in the page's address asks for. */
+export interface RequestedSource {
   /** In canonical form, if it could be read. */
   text: string;
   source?: Source;
@@ -21,7 +21,7 @@ export interface Wanted {
 }
 
 interface Watching {
-  wanted: Wanted[];
+  wanted: RequestedSource[];
   /** The browser would not promise to keep what we consume. */
   isStorageAtRisk: boolean;
 }
@@ -89,7 +89,7 @@ function texts(): string[] {
 }
 
 function sync(): void {
-  const all = (useLocation.getState().watch ?? [DEFAULT_SOURCE]).map(toWanted);
+  const all = (useLocation.getState().watch ?? [DEFAULT_SOURCE]).map(toRequestedSource);
   const wanted = [...new Map(all.map((each) => [each.text, each])).values()];
   for (const text of agreedConsumers.keys())
     if (!wanted.some((each) => each.text === text)) agreedConsumers.delete(text);
@@ -98,7 +98,7 @@ function sync(): void {
   void worker.setSources(ready.map(({ text }) => ({ source: text, consume: agreedConsumers.get(text) })));
 }
 
-function toWanted(typed: string): Wanted {
+function toRequestedSource(typed: string): RequestedSource {
   const { value: source, error } = attempt(() => parseSource(typed));
   if (!source) return { text: typed, error, needsConsent: false };
   const text = formatSource(source);

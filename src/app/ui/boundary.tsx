@@ -4,7 +4,7 @@ import { Notice } from './notice.tsx';
 
 interface BoundaryProps {
   children: ReactNode;
-  /** A change clears a failure, as a new `key` would, but mounts nothing again that works. */
+  /** Changing this clears a failure. Unlike a new `key`, it does not remount children that are working. */
   resetKey?: unknown;
 }
 

@@ -4,7 +4,7 @@ interface FieldProps {
   label: string;
   value: string;
   onChange: (value: string) => void;
-  /** What we understood, or what to write. An error takes its place. */
+  /** Shown under the field, unless there is an error: how the input was read, or what to type. */
   hint?: string;
   error?: string;
   placeholder?: string;

@@ -9,7 +9,7 @@ interface VirtualListProps<Item extends { key: string }> {
   children: (item: Item) => ReactNode;
 }
 
-/** Up to here every row is in the document, where the browser's own search finds it. */
+/** A list with up to this many rows renders them all, so that the browser's own search finds them. */
 const WHOLE_UP_TO = 60;
 
 /** It stays mounted while it is empty, so that the first rows cost less. */
@@ -17,7 +17,7 @@ export function VirtualList<Item extends { key: string }>(props: VirtualListProp
   const isEmpty = props.items.length === 0;
   const [last, setLast] = useState({ isEmpty, emptyings: 0 });
   if (last.isEmpty !== isEmpty) setLast({ isEmpty, emptyings: last.emptyings + Number(isEmpty) });
-  // A hidden element keeps its scroll position and tells nobody, so one that has been emptied is replaced.
+  // A hidden element keeps its scroll position without firing an event, so an emptied list gets a new element.
   return <Rows key={last.emptyings} {...props} />;
 }
 

@@ -1,6 +1,6 @@
 import { create } from 'zustand';
 
-/** Outside the view, so that a look at the transfers loses no half-written line. */
+/** Kept outside the view, so that a half-written line survives a switch to another view. */
 export const useDraft = create<{ text: string; to: string; file?: File; isSlow: boolean }>(() => ({
   text: '',
   to: '',

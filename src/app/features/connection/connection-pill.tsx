@@ -1,9 +1,9 @@
 import type { ReactNode } from 'react';
+import type { SourceView } from '../../../worker/protocol.ts';
 import { useConnection } from '../../state/connection.ts';
 import { useLive } from '../../state/live.ts';
 import { openDialog } from '../../state/overlays.ts';
-import { useWatching } from '../../state/watching.ts';
-import { connectionState, type ConnectionState } from './connection-state.ts';
+import { useWatching, type RequestedSource } from '../../state/watching.ts';
 
 const LOOKS: Record<ConnectionState, [word: string, sign: string, tone: string]> = {
   none: ['No broker', '○', 'muted'],
@@ -38,4 +38,25 @@ export function ConnectionPill(): ReactNode {
       {where && <span className="muted server"> · {where}</span>}
     </button>
   );
+}
+
+/** The value of `data-connection`. */
+type ConnectionState =
+  'none' | 'waiting' | 'connecting' | 'connected' | 'partial' | 'retrying' | 'paused' | 'failed';
+
+/** `connected` only once the broker has accepted every subscription that the address asks for. */
+function connectionState(
+  hasBroker: boolean,
+  wanted: RequestedSource[],
+  sources: SourceView[],
+): ConnectionState {
+  if (!hasBroker) return 'none';
+  const states = wanted.map(({ text, error, needsConsent }): ConnectionState => {
+    if (error) return 'failed';
+    return needsConsent ? 'waiting' : (sources.find(({ source }) => source === text)?.state ?? 'connecting');
+  });
+  if (states.includes('connecting')) return 'connecting';
+  if (states.includes('connected'))
+    return states.every((state) => state === 'connected') ? 'connected' : 'partial';
+  return (['retrying', 'failed', 'paused'] as const).find((state) => states.includes(state)) ?? 'waiting';
 }

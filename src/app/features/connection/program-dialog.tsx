@@ -1,6 +1,6 @@
 import type { ReactNode } from 'react';
 import { useConnection } from '../../state/connection.ts';
-import { CopyButton } from '../../ui/copy-button.tsx';
+import { CopyButton } from '../../ui/clipboard.tsx';
 import { Dialog } from '../../ui/dialog.tsx';
 
 export function ProgramDialog(): ReactNode {

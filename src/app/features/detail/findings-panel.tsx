@@ -2,7 +2,7 @@ import type { ReactNode } from 'react';
 import type { Finding } from '../../../core/findings/finding.ts';
 import { ticketText } from '../../../core/text/reports.ts';
 import type { TransferRow } from '../../../worker/protocol.ts';
-import { CopyButton } from '../../ui/copy-button.tsx';
+import { CopyButton } from '../../ui/clipboard.tsx';
 
 interface FindingsProps {
   row: TransferRow;

@@ -1,7 +1,7 @@
 import type { Range } from '../../../core/ranges.ts';
 import { isNew, KIND, type ArrivalLog } from '../../../core/tracking/arrival.ts';
 
-/** How a cell looks. Where a cell stands for several segments the highest wins, so no fault is hidden. */
+/** How a cell looks. A cell that covers several segments takes their highest value, so no fault is hidden. */
 export const LOOK = {
   notDue: 0,
   partly: 1,

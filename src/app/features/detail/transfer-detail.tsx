@@ -19,7 +19,7 @@ export function TransferDetail({ isHidden }: { isHidden: boolean }): ReactNode {
   const key = useSelection((selection) => selection.key);
   const row = useLive(({ transfers }) => transfers.find((each) => each.key === key));
   const detail = useLive((live) => (live.detail?.key === key ? live.detail : undefined));
-  // The panels follow in a later task than the list, so that neither makes a long one.
+  // The panels render in a later task than the list, so that the two together do not block the page.
   const deferred = useDeferredValue(useMemo(() => row && detail && { row, detail }, [row, detail]));
   const shown = row && deferred?.row.key === key ? deferred : undefined;
 

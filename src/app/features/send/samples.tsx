@@ -22,7 +22,7 @@ const SAMPLES: { label: string; about: string; faults: Faults }[] = [
   },
 ];
 
-/** One click each. About 480 segments over four seconds, so that there is time to see them come. */
+/** Each sample sends about 480 segments over four seconds, so that there is time to see them arrive. */
 export function Samples(): ReactNode {
   return (
     <div className="samples" role="group" aria-label="Samples">

@@ -5,7 +5,7 @@ import { SEGMENT_FAULTS } from '../../../core/sending/faults.ts';
 import { formatBytes } from '../../../core/text/format.ts';
 import { parseTarget } from '../../../core/wire/address.ts';
 import { useWatching, whenSettled } from '../../state/watching.ts';
-import { CopyButton } from '../../ui/copy-button.tsx';
+import { CopyButton } from '../../ui/clipboard.tsx';
 import { Dialog } from '../../ui/dialog.tsx';
 import { Check, Choices, Field } from '../../ui/fields.tsx';
 import { FAULT_NAMES } from './fault-names.ts';
@@ -16,7 +16,7 @@ import { WatchOffer } from './watch-offer.tsx';
 
 const KINDS = { pages: 'Web pages', random: 'Random bytes', text: 'Text or JSON', file: 'File' };
 
-/** Outside the dialog, so that the next send starts from the last. */
+/** Kept outside the dialog, so that it opens with the values of the last send. */
 const useForm = create<SendForm>(() => blankForm(Math.floor(Math.random() * 1e6)));
 const change = useForm.setState;
 
@@ -35,7 +35,9 @@ export function SendDialog({ droppedFile }: { droppedFile?: File }): ReactNode {
   ): ReactNode => (
     <Field
       key={name}
-      {...{ label, placeholder, rows }}
+      label={label}
+      placeholder={placeholder}
+      rows={rows}
       {...notes[name]}
       value={form[name]}
       onChange={(value) => change({ [name]: value })}

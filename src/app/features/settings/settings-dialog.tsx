@@ -12,7 +12,7 @@ type Name = keyof Settings;
 
 interface Unit {
   parse: (text: string) => number;
-  /** Exact, so that saving an untouched field changes nothing. */
+  /** Values are shown unrounded, so that saving an untouched field changes nothing. */
   show: (value: number) => string;
   explain: (value: number) => string;
 }
@@ -87,7 +87,9 @@ export function SettingsDialog(): ReactNode {
           return (
             <Field
               key={name}
-              {...{ label, hint, error }}
+              label={label}
+              hint={hint}
+              error={error}
               value={typed[name]}
               onChange={(text) => setTyped({ ...typed, [name]: text })}
             />

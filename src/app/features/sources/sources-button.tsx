@@ -1,7 +1,7 @@
 import type { ReactNode } from 'react';
+import type { Source } from '../../../core/wire/address.ts';
 import { openDialog } from '../../state/overlays.ts';
 import { useWatching } from '../../state/watching.ts';
-import { describeSource } from './describe-source.ts';
 import './sources.css';
 
 export function SourcesButton(): ReactNode {
@@ -26,4 +26,18 @@ export function SourcesButton(): ReactNode {
       </span>
     </button>
   );
+}
+
+/** What a source does, in plain words, and the exchange, queue or stream that it does it to. */
+function describeSource(source: Source): { action: string; name: string } {
+  switch (source.kind) {
+    case 'tap':
+      return { action: 'Watching copies of', name: `${source.exchange} / ${source.key}` };
+    case 'firehose':
+      return { action: 'Watching deliveries from', name: source.queue === '#' ? 'all queues' : source.queue };
+    case 'stream':
+      return { action: 'Reading the stream', name: source.name };
+    case 'consume':
+      return { action: 'Consuming', name: source.queue };
+  }
 }

@@ -10,7 +10,7 @@ import {
 } from '../../../core/wire/address.ts';
 import { worker } from '../../../worker/client.ts';
 import { useLive } from '../../state/live.ts';
-import { addSource, removeSource, useWatching, type Wanted } from '../../state/watching.ts';
+import { addSource, removeSource, useWatching, type RequestedSource } from '../../state/watching.ts';
 import { Dialog } from '../../ui/dialog.tsx';
 import { Choices, Field } from '../../ui/fields.tsx';
 
@@ -94,7 +94,7 @@ export function SourcesDialog(): ReactNode {
   );
 }
 
-function SourceRow({ wanted: { text, source, needsConsent } }: { wanted: Wanted }): ReactNode {
+function SourceRow({ wanted: { text, source, needsConsent } }: { wanted: RequestedSource }): ReactNode {
   const state = useLive(({ sources }) => sources.find((each) => each.source === text)?.state);
   const [failure, setFailure] = useState<string>();
 

@@ -1,7 +1,25 @@
+import { useState, type ReactNode } from 'react';
 import { showToast } from '../state/overlays.ts';
 
+const CONFIRM_MS = 1_500;
+
+export function CopyButton({ label, text }: { label: string; text: string }): ReactNode {
+  const [outcome, setOutcome] = useState<string>();
+
+  async function copy(): Promise<void> {
+    setOutcome((await copyText(text)) ? 'Copied' : 'The browser refused');
+    setTimeout(() => setOutcome(undefined), CONFIRM_MS);
+  }
+
+  return (
+    <button type="button" className="small" aria-live="polite" onClick={() => void copy()}>
+      {outcome ?? label}
+    </button>
+  );
+}
+
 /** Resolves to whether it worked. Over plain HTTP there is no clipboard API, so a selection stands in. */
-export async function copyText(text: string): Promise<boolean> {
+async function copyText(text: string): Promise<boolean> {
   try {
     await navigator.clipboard.writeText(text);
     return true;
