@@ -9,8 +9,8 @@ export async function ensureRabbitMq() {
     root: ROOT,
   });
   try {
-    const { version, way } = await module.chooseInstallation({ announce: console.error });
-    console.error(`Testing on RabbitMQ ${version} (${way}).`);
+    const { version, provider } = await module.chooseInstallation({ announce: console.error });
+    console.error(`Testing on RabbitMQ ${version} (${provider}).`);
   } catch (error) {
     throw error instanceof Error && error.name === 'HostError' ? new SetupError(error.message) : error;
   }

@@ -2,8 +2,8 @@ import { readFile } from 'node:fs/promises';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { attempt, invalid, messageOf, SegwatchError, type ErrorCode } from '../core/errors.ts';
 import { parseCount, parseDuration } from '../core/text/quantities.ts';
-import { runningBrokerUrl } from '../host/running-broker.ts';
-import { stopSignal } from '../host/system/stop-signal.ts';
+import { runningBrokerUrl } from '../host/data-folder.ts';
+import { stopSignal } from '../host/system/processes.ts';
 import type { BrokerOptions } from '../node/api.ts';
 import type { Terminal } from './terminal.ts';
 
@@ -18,15 +18,15 @@ const USAGE_EXIT_CODE = 2;
 const EXIT_CODES: Record<ErrorCode, number> = {
   unexpected: 1,
   'invalid-input': USAGE_EXIT_CODE,
-  ...{
-    unreachable: 3,
-    'connection-lost': 3,
-    'bad-login': 3,
-    'bad-vhost': 3,
-    'text-frames': 3,
-    'insecure-connection': 3,
-  },
-  ...{ refused: 4, unroutable: 4, 'no-receipt': 4 },
+  unreachable: 3,
+  'connection-lost': 3,
+  'bad-login': 3,
+  'bad-vhost': 3,
+  'text-frames': 3,
+  'insecure-connection': 3,
+  refused: 4,
+  unroutable: 4,
+  'no-receipt': 4,
   'not-delivered': 5,
   storage: 6,
   cancelled: 7,
@@ -79,7 +79,7 @@ export async function runWithBroker(
   }
 }
 
-/** Lets commander report one of the core's parsers' complaints. */
+/** Wraps a parser from `core`, so that commander reports its error as a wrong argument. */
 export function parsedBy<T>(parse: (text: string) => T): (text: string) => T {
   return (text) => {
     const parsed = attempt(() => parse(text));
@@ -117,7 +117,7 @@ export function repeated(value: string, earlier: string[] = []): string[] {
   return [...earlier, value];
 }
 
-/** An address given in the wrong place comes back in the complaint about it. */
+/** Masks passwords in URLs. An error about a misplaced argument quotes it, and it may be a broker's URL. */
 export function withoutPasswords(text: string): string {
   return text.replace(/(\w+:\/\/[^:\s/]*:)\S*@/g, '$1***@');
 }

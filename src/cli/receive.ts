@@ -14,7 +14,7 @@ import {
   type BrokerFlags,
 } from './broker-command.ts';
 import { easeCollector } from './ease-collector.ts';
-import { inert, Terminal } from './terminal.ts';
+import { printable, Terminal } from './terminal.ts';
 
 interface ReceiveFlags extends BrokerFlags {
   from: string;
@@ -61,7 +61,7 @@ function run(flags: ReceiveFlags): Promise<void> {
     onFailed: ({ transfer: { id = null, name = null, state, title }, reason, path }) =>
       terminal.result(
         { event: 'failed', id, name, state, reason, path },
-        inert(`Failed: ${title} (${reason}). See ${path}`),
+        printable(`Failed: ${title} (${reason}). See ${path}`),
       ),
   };
 
@@ -84,7 +84,7 @@ function run(flags: ReceiveFlags): Promise<void> {
       const verdict = state === 'verified' ? 'verified' : 'complete, not checked';
       terminal.result(
         { event: 'received', id, name, state, size, sha256, path },
-        inert(`${path}: ${formatBytes(size)}, ${verdict}`),
+        printable(`${path}: ${formatBytes(size)}, ${verdict}`),
       );
     });
   });

@@ -83,22 +83,19 @@ export function sendCommand(): Command {
 function run(file: string | undefined, flags: SendFlags): Promise<void> {
   easeCollector();
   const terminal = new Terminal(flags.json);
-  const {
-    to,
-    name,
-    type,
-    segmentSize,
-    bare,
-    priority,
-    traceparent,
-    pace,
-    interleave,
-    cutTail,
-    seed = 1,
-  } = flags;
+  const { seed = 1 } = flags;
   return runWithBroker(flags, terminal, async (broker) => {
     const status = await send(inputOf(file, flags, seed), {
-      ...{ ...broker, to, name, type, segmentSize, bare, priority, traceparent, pace, interleave },
+      ...broker,
+      to: flags.to,
+      name: flags.name,
+      type: flags.type,
+      segmentSize: flags.segmentSize,
+      bare: flags.bare,
+      priority: flags.priority,
+      traceparent: flags.traceparent,
+      pace: flags.pace,
+      interleave: flags.interleave,
       wait: flags.wait && (flags.timeout || true),
       patienceMs: flags.patience,
       persistent: !flags.transient,
@@ -106,7 +103,7 @@ function run(file: string | undefined, flags: SendFlags): Promise<void> {
       headers: parseHeaderLines(flags.header?.join('\n') ?? ''),
       faults: {
         seed,
-        cutTail,
+        cutTail: flags.cutTail,
         delayMs: flags.delayBy,
         ...Object.fromEntries(SEGMENT_FAULTS.map((fault) => [fault, flags[fault]])),
       },
@@ -118,7 +115,7 @@ function run(file: string | undefined, flags: SendFlags): Promise<void> {
     });
     const { id, phase, size, total, accepted, resent, sha256, injected } = status;
     terminal.result(
-      { event: phase, id: bare ? null : id, size, total, accepted, resent, sha256, injected, seed },
+      { event: phase, id: flags.bare ? null : id, size, total, accepted, resent, sha256, injected, seed },
       describe(status),
     );
   });

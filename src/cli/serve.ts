@@ -1,9 +1,9 @@
 import { Command } from 'commander';
 import { DEFAULT_PAGE_PORT, servePage } from '../host/page-server.ts';
 import { LOOPBACK } from '../host/system/ports.ts';
-import { stopSignal, whenAborted } from '../host/system/stop-signal.ts';
+import { stopSignal, whenAborted } from '../host/system/processes.ts';
 import { parseNonEmpty, parsePort } from './arguments.ts';
-import { reportFailure } from './report-failure.ts';
+import { reportFailure } from './terminal.ts';
 
 export function serveCommand(): Command {
   return new Command('serve')

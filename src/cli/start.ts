@@ -2,10 +2,10 @@ import { resolve } from 'node:path';
 import { Command } from 'commander';
 import { launch, type Ready } from '../host/launcher.ts';
 import type { PageFiles } from '../host/page-server.ts';
-import { openBrowser } from '../host/system/open-browser.ts';
-import { stopSignal } from '../host/system/stop-signal.ts';
+import { stopSignal } from '../host/system/processes.ts';
+import { openBrowser } from '../host/system/programs.ts';
 import { parseNonEmpty, parsePort } from './arguments.ts';
-import { reportFailure } from './report-failure.ts';
+import { reportFailure } from './terminal.ts';
 
 /** `files` replaces the built page, for hot reload. */
 export function startCommand(files?: PageFiles): Command {

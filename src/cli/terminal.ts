@@ -1,4 +1,5 @@
 import cliProgress from 'cli-progress';
+import { HostError } from '../host/host-error.ts';
 
 const MOST_BARS = 10;
 
@@ -17,12 +18,12 @@ export class Terminal {
   result(fields: { event: string } & Record<string, unknown>, sentence?: string): void {
     if (this.#isJson) console.log(JSON.stringify(fields));
     else if (sentence !== undefined)
-      this.#aboveBars(() => console.log(sentence.split('\n').map(inert).join('\n')));
+      this.#aboveBars(() => console.log(sentence.split('\n').map(printable).join('\n')));
   }
 
   /** A repeat of the last note is left out. */
   note(sentence: string): void {
-    if (sentence !== this.#lastNote) this.#aboveBars(() => console.error(inert(sentence)));
+    if (sentence !== this.#lastNote) this.#aboveBars(() => console.error(printable(sentence)));
     this.#lastNote = sentence;
   }
 
@@ -41,7 +42,7 @@ export class Terminal {
     );
     const bar = this.#bars.get(key) ?? this.#multiBar.create(total, 0, { label: '' });
     this.#bars.set(key, bar);
-    bar.update(Math.min(done, total), { label: inert(label) });
+    bar.update(Math.min(done, total), { label: printable(label) });
   }
 
   endProgress(key: string): void {
@@ -63,7 +64,14 @@ export class Terminal {
   }
 }
 
-/** A sender's text must not move the cursor or begin a line. */
-export function inert(text: string): string {
+/** Replaces control characters, so that a sender's text cannot move the cursor or begin a line. */
+export function printable(text: string): string {
   return text.replace(/[\p{Cc}\p{Bidi_Control}]/gu, '\uFFFD');
+}
+
+/** Prints a failure that the user can put right, and sets the exit code. Any other keeps its stack. */
+export function reportFailure(error: unknown): void {
+  if (!(error instanceof HostError)) throw error;
+  console.error(error.message);
+  process.exitCode = 1;
 }

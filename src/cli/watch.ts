@@ -19,7 +19,7 @@ import {
   runWithBroker,
   type BrokerFlags,
 } from './broker-command.ts';
-import { inert, Terminal } from './terminal.ts';
+import { printable, Terminal } from './terminal.ts';
 
 interface WatchFlags extends BrokerFlags {
   from?: string[];
@@ -55,7 +55,7 @@ export function watchCommand(): Command {
     .option('--record <file>', 'write a capture that the page can open', parseNonEmpty)
     .option(
       '--record-size <size>',
-      'the most that the capture and its forerunner take (default: 1 GB)',
+      'the most that the capture and the previous one take together (default: 1 GB)',
       parsedBy(parseSize),
     )
     .option('--only-faulty', 'record only transfers with a finding')
@@ -84,7 +84,10 @@ function run(flags: WatchFlags): Promise<void> {
       );
     }
     await monitor({
-      ...{ ...broker, from, stallMs: flags.stall, expiryMs: flags.expire },
+      ...broker,
+      from,
+      stallMs: flags.stall,
+      expiryMs: flags.expire,
       openTransfers: flags.maxOpen,
       listen: listen === undefined ? undefined : { host, port: listen },
       record:
@@ -96,7 +99,7 @@ function run(flags: WatchFlags): Promise<void> {
       onMessage: ({ source, destination, size, at }) =>
         terminal.result(
           { event: 'message', at: new Date(at).toISOString(), source, destination, size },
-          inert(`${new Date(at).toISOString()} message   ${formatBytes(size)} to ${destination}`),
+          printable(`${new Date(at).toISOString()} message   ${formatBytes(size)} to ${destination}`),
         ),
       onSource: (source, problem) =>
         terminal.note(problem ? `${source}: ${problem.message}` : `Watching ${source}.`),
@@ -119,6 +122,6 @@ function describe(
     `${new Date(lastNewAt).toISOString()} ${state.padEnd(9)} ${title}: ${facts.join(', ')}`,
     ...findings.map((finding) => `  ${finding.title}. ${finding.detail}`),
   ]
-    .map(inert)
+    .map(printable)
     .join('\n');
 }

@@ -1,12 +1,14 @@
 import { randomBytes } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { chmod, mkdir, open, readdir, readFile, realpath, rename, rm, writeFile } from 'node:fs/promises';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import * as v from 'valibot';
 import { messageOf } from '../core/errors.ts';
 import { errorCode, HostError } from './host-error.ts';
-import { WAY_NAMES } from './rabbitmq/installation.ts';
-import { STOP_TIMEOUT_MS } from './rabbitmq/orphan.ts';
+import { defaultDataDir } from './locations.ts';
+import { PROVIDER_NAMES } from './rabbitmq/installation.ts';
+import { STOP_TIMEOUT_MS } from './rabbitmq/leftover-node.ts';
+import { brokerAccess } from './rabbitmq/node-spec.ts';
 import { tryLock, type LockAttempt } from './system/lock-file.ts';
 import { waitUntil } from './system/wait-until.ts';
 
@@ -16,7 +18,7 @@ export interface DataFolder {
   readonly state: FolderState;
   /** Once this resolves, the change outlasts a crash. */
   update(change: Partial<FolderState>): Promise<void>;
-  /** From now on another start waits for the folder: npm can exit before the launcher under it has stopped. */
+  /** Makes another start wait for the folder rather than fail. npm can exit while we are still stopping. */
   markStopping(): Promise<void>;
   release(): Promise<void>;
 }
@@ -58,9 +60,11 @@ export async function openDataFolder(path: string): Promise<DataFolder> {
   }
 }
 
-/** Reads a folder's state without taking its lock. */
-export function peekState(dir: string): Promise<FolderState | undefined> {
-  return readState(join(dir, STATE_FILE));
+/** The AMQP address of the broker that `segwatch start` has launched on a data folder and not yet stopped. */
+export async function runningBrokerUrl(dataDir = defaultDataDir()): Promise<string | undefined> {
+  const state = await readState(resolve(dataDir, STATE_FILE)).catch(() => undefined);
+  if (state?.lastNode?.pid === undefined) return undefined;
+  return brokerAccess({ ports: state.lastNode.ports, password: state.password }).amqpUrl;
 }
 
 const STATE_FILE = 'segwatch.json';
@@ -78,7 +82,8 @@ const stateSchema = v.object({
   pagePort: v.optional(port),
   lastNode: v.optional(
     v.object({
-      way: v.picklist(WAY_NAMES),
+      /** The provider that it came from. */
+      way: v.picklist(PROVIDER_NAMES),
       version: v.string(),
       ports: v.object({ amqp: port, stomp: port, management: port, distribution: port, epmd: port }),
       /** Present from the node's launch until all of it is known to be gone. */
@@ -133,7 +138,7 @@ async function readState(file: string): Promise<FolderState | undefined> {
     if (!(error instanceof SyntaxError)) throw error;
   }
   if (v.is(stateSchema, json)) return json;
-  // Never replaced: the database opens only under the node name that this file holds.
+  // The file is never replaced, because the database opens only under the node name that this file holds.
   throw new HostError(
     v.is(v.object({ version: v.pipe(v.number(), v.gtValue(STATE_VERSION)) }), json)
       ? `${file} was written by a newer Segwatch. Use that one, or another folder with --data-dir.`

@@ -5,10 +5,9 @@ import { FolderInUseError, openDataFolder, type DataFolder } from './data-folder
 import { HostError, type Announce } from './host-error.ts';
 import { prepareLocalBroker, type LocalBroker } from './local-broker.ts';
 import { defaultDataDir } from './locations.ts';
-import { usualPagePort } from './page-port.ts';
-import { servePage, type PageFiles } from './page-server.ts';
+import { servePage, usualPagePort, type PageFiles } from './page-server.ts';
 import type { BrokerAccess } from './rabbitmq/node-spec.ts';
-import { whenAborted } from './system/stop-signal.ts';
+import { whenAborted } from './system/processes.ts';
 
 export interface LaunchOptions {
   /** The page's port. 0 takes free ports for the broker too. */
@@ -30,7 +29,7 @@ export interface Ready {
   dataDir: string;
 }
 
-/** Runs the broker and the page until the signal. However it settles, all that it started has stopped. */
+/** Runs the broker and the page until the signal. Whether it resolves or rejects, both have stopped by then. */
 export async function launch(options: LaunchOptions): Promise<void> {
   const folder = await chooseFolder(options);
   try {
@@ -49,7 +48,7 @@ async function chooseFolder({ dataDir, port, announce }: LaunchOptions): Promise
   try {
     return await openDataFolder(dataDir ?? defaultDataDir());
   } catch (error) {
-    // `--port 0` alone promises that several can run side by side.
+    // With `--port 0` and no `--data-dir`, several may run side by side, so a later one takes a temporary folder.
     if (!(error instanceof FolderInUseError && dataDir === undefined && port === 0)) throw error;
   }
   const folder = await openDataFolder(await mkdtemp(join(tmpdir(), 'segwatch-')));
@@ -68,14 +67,14 @@ async function runIn(folder: DataFolder, options: LaunchOptions): Promise<void> 
     if (port !== 0) await folder.update({ pagePort: options.port ?? folder.state.pagePort ?? port });
     const { ended } = await broker.start();
     options.onReady({ url: page.url, access: broker.access, dataDir: folder.dir });
-    await keepUp(broker, ended, options);
+    await supervise(broker, ended, options);
   } finally {
     await Promise.all([folder.markStopping().catch(() => undefined), page.close(), broker.stop()]);
   }
 }
 
 /** Starts the broker again whenever it ends by itself. */
-async function keepUp(
+async function supervise(
   broker: LocalBroker,
   ended: Promise<string>,
   { announce, signal }: LaunchOptions,

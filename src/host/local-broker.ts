@@ -2,12 +2,12 @@ import { join } from 'node:path';
 import type { DataFolder } from './data-folder.ts';
 import type { Announce } from './host-error.ts';
 import { launchNode, type BrokerNode } from './rabbitmq/broker-node.ts';
-import { chooseInstallation, WAYS } from './rabbitmq/choose-installation.ts';
-import type { Installation } from './rabbitmq/installation.ts';
+import { chooseInstallation, PROVIDERS } from './rabbitmq/choose-installation.ts';
+import type { ProviderName } from './rabbitmq/installation.ts';
+import { stopLeftoverNode } from './rabbitmq/leftover-node.ts';
 import { logFileOf } from './rabbitmq/node-files.ts';
 import { freeNodePorts, standardNodePorts } from './rabbitmq/node-ports.ts';
 import { brokerAccess, DEFAULT_PLUGINS, type BrokerAccess, type NodeSpec } from './rabbitmq/node-spec.ts';
-import { endOrphan } from './rabbitmq/orphan.ts';
 
 export interface LocalBrokerOptions {
   freePorts: boolean;
@@ -37,8 +37,8 @@ export async function prepareLocalBroker(
   await clearUpKilledRun(folder, announce);
 
   const installation = await chooseInstallation({ announce, signal }, lastNode?.way);
-  const { way, version } = installation;
-  const dir = nodeDir(folder, installation);
+  const { provider: way, version } = installation;
+  const dir = nodeDir(folder, { way, version });
   if (lastNode && nodeDir(folder, lastNode) !== dir) {
     announce(
       `This folder was last used with RabbitMQ ${lastNode.version} (${lastNode.way}). Its queues and messages ` +
@@ -88,9 +88,9 @@ export async function prepareLocalBroker(
   };
 }
 
-// A database for each release series. RabbitMQ upgrades one only a series at a time and never downgrades
+// Each release series has its own database. RabbitMQ upgrades one only a series at a time and never downgrades
 // it, and a boot that fails for that reason may already have written to it.
-function nodeDir({ dir }: DataFolder, { way, version }: Pick<Installation, 'way' | 'version'>): string {
+function nodeDir({ dir }: DataFolder, { way, version }: { way: ProviderName; version: string }): string {
   const series = version.split('.').slice(0, 2).join('.');
   return join(dir, `${way === 'docker' ? 'docker' : 'rabbitmq'}-${series}`);
 }
@@ -98,8 +98,8 @@ function nodeDir({ dir }: DataFolder, { way, version }: Pick<Installation, 'way'
 async function clearUpKilledRun(folder: DataFolder, announce: Announce): Promise<void> {
   const { nodeName, lastNode } = folder.state;
   if (lastNode?.pid === undefined) return;
-  await endOrphan(lastNode.pid, { dir: nodeDir(folder, lastNode) }, announce);
-  const installation = await WAYS[lastNode.way].find();
+  await stopLeftoverNode(lastNode.pid, { dir: nodeDir(folder, lastNode) }, announce);
+  const installation = await PROVIDERS[lastNode.way].find();
   await installation?.cleanUp({ nodeName, ports: lastNode.ports });
   await folder.update({ lastNode: { ...lastNode, pid: undefined } });
 }

@@ -1,7 +1,12 @@
+import { once } from 'node:events';
 import { get } from 'node:http';
-import { expect, onTestFinished, test } from 'vitest';
-import { servePage, type PageFiles } from './page-server.ts';
+import { createServer } from 'node:net';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { openDataFolder } from './data-folder.ts';
+import { servePage, usualPagePort, type PageFiles } from './page-server.ts';
 import { brokerAccess } from './rabbitmq/node-spec.ts';
+import { freePort, LOOPBACK } from './system/ports.ts';
+import { scratchDir } from './testing/scratch-dir.ts';
 
 const access = brokerAccess({
   password: 'secret',
@@ -56,4 +61,19 @@ test('a taken port says what to change', async () => {
   await expect(servePage({ port, files })).rejects.toThrow(
     `Port ${port} is in use. Choose another with --port`,
   );
+});
+
+test('the page takes its last port, and says so when it has to move', async () => {
+  const folder = await openDataFolder(scratchDir());
+  const pagePort = await freePort();
+  await folder.update({ pagePort });
+  const announce = vi.fn();
+  expect(await usualPagePort(folder, announce)).toBe(pagePort);
+  expect(announce).not.toHaveBeenCalled();
+
+  const other = createServer().listen(pagePort, LOOPBACK);
+  onTestFinished(() => void other.close());
+  await once(other, 'listening');
+  expect(await usualPagePort(folder, announce)).not.toBe(pagePort);
+  expect(announce).toHaveBeenCalledWith(expect.stringContaining(`will show again on port ${pagePort}`));
 });

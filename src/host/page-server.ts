@@ -4,10 +4,11 @@ import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
 import sirv from 'sirv';
 import { messageOf } from '../core/errors.ts';
-import { errorCode, HostError } from './host-error.ts';
+import type { DataFolder } from './data-folder.ts';
+import { errorCode, HostError, type Announce } from './host-error.ts';
 import { builtPageDir } from './locations.ts';
 import type { BrokerAccess } from './rabbitmq/node-spec.ts';
-import { LOOPBACK } from './system/ports.ts';
+import { freePort, isPortFree, LOOPBACK } from './system/ports.ts';
 
 export interface PageServerOptions {
   /** 0 takes a free one. */
@@ -74,6 +75,21 @@ export async function servePage(options: PageServerOptions): Promise<PageServer>
   };
 }
 
+/** The page's port when none is asked for: that of the last run, since browsers tie their storage to it. */
+export async function usualPagePort(folder: DataFolder, announce: Announce): Promise<number> {
+  const { pagePort } = folder.state;
+  const usual = pagePort ?? DEFAULT_PAGE_PORT;
+  if (await isPortFree(usual)) return usual;
+  const port = await freePort();
+  announce(
+    pagePort === undefined
+      ? `Port ${usual} is in use, so the page is on port ${port}.`
+      : `Port ${usual} is in use, so the page is on port ${port} for this run. ` +
+          `What the browser has stored will show again on port ${usual}.`,
+  );
+  return port;
+}
+
 const builtFiles: PageFiles = () => {
   const dir = builtPageDir();
   if (!existsSync(join(dir, 'index.html'))) {
@@ -84,7 +100,8 @@ const builtFiles: PageFiles = () => {
   return Promise.resolve({ handle: (request, response) => serve(request, response) });
 };
 
-// A site that points its own name at 127.0.0.1 is same-origin to the browser; only Host gives it away.
+// Guards against DNS rebinding: a site that points its own name at 127.0.0.1 counts as same-origin in the
+// browser, and only the Host header shows the difference.
 function isFromOwnPage({ headers, socket }: IncomingMessage): boolean {
   const [, name, port = '80'] = /^([^:]+)(?::(\d+))?$/.exec(headers.host?.toLowerCase() ?? '') ?? [];
   return (name === LOOPBACK || name === 'localhost') && Number(port) === socket.localPort;

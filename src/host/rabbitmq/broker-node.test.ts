@@ -14,7 +14,7 @@ const STAND_IN = 'console.log("out"); console.error("err"); process.stdin.resume
 test('on Windows a node is started so that it gets a hidden console of its own, and still has its log', async () => {
   const spec = await testNodeSpec();
   const installation: Installation = {
-    way: 'installed',
+    provider: 'installed',
     version: '4.2.0',
     view: () => ({ configDir: configDirOf(spec), listenAddress: '127.0.0.1' }),
     command: () => ({ program: process.execPath, args: ['-e', STAND_IN], env: process.env }),

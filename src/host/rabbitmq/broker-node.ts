@@ -9,10 +9,10 @@ import { killProcess } from '../system/processes.ts';
 import { lastLines, spawnable } from '../system/programs.ts';
 import { waitUntil } from '../system/wait-until.ts';
 import type { Installation } from './installation.ts';
+import { markerArguments, STOP_TIMEOUT_MS } from './leftover-node.ts';
 import { callManagement, ManagementError } from './management-api.ts';
 import { logFileOf, writeNodeFiles } from './node-files.ts';
 import { brokerAccess, MANAGEMENT_PLUGIN, type NodeSpec } from './node-spec.ts';
-import { ownershipMark, STOP_TIMEOUT_MS } from './orphan.ts';
 
 /** One run of a RabbitMQ node. */
 export interface BrokerNode {
@@ -68,7 +68,7 @@ const LOGIN_TIMEOUT_MS = 5000;
 
 // Shuts the node down cleanly when its standard input closes. That needs no signal, which Windows lacks,
 // and it happens even when the launcher is killed.
-const LIFELINE =
+const STOP_ON_END_OF_INPUT =
   'spawn(fun() -> open_port({fd,0,1},[in,eof]), receive {_,eof} -> ' +
   'rabbit_boot_state:wait_for(ready,20000), init:stop() end end)';
 
@@ -78,7 +78,11 @@ async function spawnNode(
 ): Promise<{ child: ChildProcess; pid: number }> {
   const logFile = logFileOf(spec);
   await rename(logFile, `${logFile}.previous`).catch(() => undefined);
-  const { program, args, env } = installation.command(spec, ['-eval', LIFELINE, ...ownershipMark(spec)]);
+  const { program, args, env } = installation.command(spec, [
+    '-eval',
+    STOP_ON_END_OF_INPUT,
+    ...markerArguments(spec),
+  ]);
   const call = spawnable(program, args);
   const log = openSync(logFile, 'a');
   // The node must be spared the terminal's Ctrl+C, so that we can stop it in order. A process group of its own
@@ -124,7 +128,7 @@ async function acceptsLogin(spec: NodeSpec): Promise<boolean> {
   }
 }
 
-// Definitions only ever add, so a guest from an earlier run is still in the database.
+// Loading definitions never removes a user, so a guest from an earlier run is still in the database.
 async function removeGuest(spec: NodeSpec): Promise<void> {
   try {
     await callManagement(brokerAccess(spec), 'DELETE', '/api/users/guest');

@@ -3,12 +3,12 @@ import type { NodeView } from './node-files.ts';
 import type { NodeSpec } from './node-spec.ts';
 
 /** In order of preference. */
-export const WAY_NAMES = ['installed', 'conda', 'debian', 'docker'] as const;
-export type WayName = (typeof WAY_NAMES)[number];
+export const PROVIDER_NAMES = ['installed', 'conda', 'debian', 'docker'] as const;
+export type ProviderName = (typeof PROVIDER_NAMES)[number];
 
-/** One way to come by a RabbitMQ. */
-export interface Way {
-  /** What this way needs, to complete "It needs …". */
+/** Somewhere to get RabbitMQ from. */
+export interface Provider {
+  /** What it needs on this machine, worded to follow "which needs …". */
   needs: string;
   /** The copy that is already on this machine. Uses no network. */
   find(): Promise<Installation | undefined>;
@@ -23,8 +23,9 @@ export interface Progress {
 
 /** A RabbitMQ that is ready to run. */
 export interface Installation {
-  way: WayName;
+  provider: ProviderName;
   version: string;
+  /** The paths and the address to write into the node's configuration. */
   view(spec: NodeSpec): NodeView;
   /** The command that runs the node in the foreground, with its standard input reaching Erlang. */
   command(spec: NodeSpec, erlangArgs: string[]): { program: string; args: string[]; env: NodeJS.ProcessEnv };

@@ -4,18 +4,18 @@ import { HostError } from '../host-error.ts';
 import { LOOPBACK } from '../system/ports.ts';
 import { runProgram } from '../system/programs.ts';
 import { stopEpmd } from './epmd.ts';
-import type { Installation, WayName } from './installation.ts';
+import type { Installation, ProviderName } from './installation.ts';
 import { CONFIG_FILES, configDirOf } from './node-files.ts';
 import type { NodeSpec } from './node-spec.ts';
 
 /** A RabbitMQ run by its own `rabbitmq-server` script. `erlangBinDir` is for an Erlang that is not on PATH. */
 export async function nativeInstallation(
-  way: WayName,
+  provider: ProviderName,
   serverScript: string,
   erlangBinDir?: string,
 ): Promise<Installation> {
   return {
-    way,
+    provider,
     version: await versionOf(serverScript),
     view: (spec) => ({ configDir: configDirOf(spec), listenAddress: LOOPBACK }),
     command: (spec, erlangArgs) => ({
@@ -27,7 +27,7 @@ export async function nativeInstallation(
   };
 }
 
-// Known before the first boot, because a node of the wrong version would already have touched the data.
+// The version is read without booting, because a node of the wrong version would already have touched the data.
 async function versionOf(serverScript: string): Promise<string> {
   const home = dirname(dirname(await realpath(serverScript)));
   for (const dir of [join(home, 'plugins'), join(home, 'libexec', 'plugins')]) {

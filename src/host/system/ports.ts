@@ -6,8 +6,8 @@ import { HostError } from '../host-error.ts';
 export const LOOPBACK = '127.0.0.1';
 
 /**
- * A free loopback port, which no running Segwatch has been given before. It lies below the ranges that systems use for outgoing
- * connections, one of which could otherwise take the port while its broker is booting or restarting.
+ * A free loopback port, which no running Segwatch has been given before. It lies below the ranges that
+ * systems use for outgoing connections, one of which could otherwise take it while its broker is booting.
  */
 export async function freePort(): Promise<number> {
   for (let attempt = 0; attempt < 200; attempt++) {

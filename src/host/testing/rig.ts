@@ -23,7 +23,12 @@ export async function rig(queueType = 'classic') {
   await partner.declare('jobs', queueType);
 
   return {
-    ...{ broker, partner, dir, stop, url: broker.amqpUrl, signal: stop.signal },
+    broker,
+    partner,
+    dir,
+    stop,
+    url: broker.amqpUrl,
+    signal: stop.signal,
     /** The visible names in a folder. */
     files: async (path = dir) =>
       (await readdir(path).catch(() => [])).filter((name) => !name.startsWith('.')).sort(),

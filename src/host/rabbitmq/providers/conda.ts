@@ -1,11 +1,11 @@
 import { join } from 'node:path';
 import { findProgram, runProgram } from '../../system/programs.ts';
-import type { Installation, Way } from '../installation.ts';
+import type { Installation, Provider } from '../installation.ts';
 import { nativeInstallation } from '../native-installation.ts';
 import { cachedCopy, fetchCopy } from './cached-copy.ts';
 
 /** conda-forge's RabbitMQ, in an environment of its own. */
-export const condaWay: Way = {
+export const condaProvider: Provider = {
   needs: 'micromamba, mamba or conda on PATH, on Linux or macOS',
 
   async find() {

@@ -1,10 +1,10 @@
 import { LOOPBACK } from '../../system/ports.ts';
 import { runProgram } from '../../system/programs.ts';
-import type { Installation, NodeIdentity, Way } from '../installation.ts';
+import type { Installation, NodeIdentity, Provider } from '../installation.ts';
 import { CONFIG_FILES, configDirOf } from '../node-files.ts';
 
 /** The official image. Only the three client ports leave the container, and only to loopback. */
-export const dockerWay: Way = {
+export const dockerProvider: Provider = {
   needs: 'a running Docker engine',
 
   async find() {
@@ -25,7 +25,7 @@ const CONFIG_DIR = '/etc/segwatch';
 const ANSWER_TIMEOUT_MS = 20_000;
 
 const installation: Installation = {
-  way: 'docker',
+  provider: 'docker',
   version: VERSION,
   view: () => ({ configDir: CONFIG_DIR, listenAddress: '0.0.0.0' }),
 

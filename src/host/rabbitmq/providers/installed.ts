@@ -1,11 +1,11 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { findProgram, isFile } from '../../system/programs.ts';
-import type { Way } from '../installation.ts';
+import type { Provider } from '../installation.ts';
 import { nativeInstallation } from '../native-installation.ts';
 
 /** The programs of a RabbitMQ that the user installed. Its service, configuration and data are not touched. */
-export const installedWay: Way = {
+export const installedProvider: Provider = {
   needs: 'rabbitmq-server on PATH or in its usual place',
 
   async find() {

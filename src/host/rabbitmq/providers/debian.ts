@@ -2,12 +2,12 @@ import { mkdir, readdir, readFile, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { HostError } from '../../host-error.ts';
 import { findProgram, runProgram, type RunOptions } from '../../system/programs.ts';
-import type { Installation, Way } from '../installation.ts';
+import type { Installation, Provider } from '../installation.ts';
 import { nativeInstallation } from '../native-installation.ts';
 import { cachedCopy, fetchCopy } from './cached-copy.ts';
 
 /** The distribution's own packages, unpacked without root and without being installed. */
-export const debianWay: Way = {
+export const debianProvider: Provider = {
   needs: 'apt-get and dpkg-deb, as on Debian or Ubuntu',
 
   async find() {
