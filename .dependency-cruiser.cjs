@@ -22,8 +22,9 @@ module.exports = {
     layer('engine', []),
     layer('worker', ['engine']),
     layer('app', ['worker', 'engine']),
-    layer('node', ['engine']),
-    layer('host', []),
+    layer('os', []),
+    layer('node', ['engine', 'os']),
+    layer('host', ['os']),
     layer('cli', ['node', 'engine', 'host']),
     rule(
       'app-talks-to-worker',
@@ -52,7 +53,7 @@ module.exports = {
     rule(
       'no-dev-packages-in-node',
       'The installed command has only the runtime dependencies.',
-      { path: '^src/(node|host|cli)/' },
+      { path: '^src/(os|node|host|cli)/' },
       { dependencyTypes: ['npm-dev'], dependencyTypesNot: ['type-only'] },
     ),
     rule('no-test-code', 'Only tests may import test code.', { path: '^src/' }, { path: TESTS }),

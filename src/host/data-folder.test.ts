@@ -1,7 +1,8 @@
-import { readFile, stat, writeFile } from 'node:fs/promises';
+import { readFile, rm, stat, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { openDataFolder } from './data-folder.ts';
+import { commandLineOf } from './system/processes.ts';
 import { scratchDir } from './testing/scratch-dir.ts';
 
 test('a folder is private, and keeps its password and a node name that no hostname is part of', async () => {
@@ -35,6 +36,30 @@ test('a folder whose user is stopping is waited for', async () => {
     first.update({ pagePort: 4321 }).then(first.release),
   ]);
   expect(second.state.pagePort).toBe(4321);
+});
+
+test('a folder that release 0.1 has locked, by the pid file alone, is refused until that file goes', async () => {
+  const dir = scratchDir();
+  const file = join(dir, 'segwatch.lock');
+  await writeFile(
+    file,
+    JSON.stringify({ pid: process.ppid, commandLine: await commandLineOf(process.ppid) }),
+  );
+  await expect(openDataFolder(dir)).rejects.toThrow(`process ${process.ppid}`);
+
+  await rm(file);
+  await openDataFolder(dir);
+  expect(JSON.parse(await readFile(file, 'utf8'))).toEqual({
+    pid: process.pid,
+    commandLine: await commandLineOf(process.pid),
+  });
+});
+
+test('of several starts that find a stale lock, one gets the folder', async () => {
+  const dir = scratchDir();
+  await writeFile(join(dir, 'segwatch.lock'), JSON.stringify({ pid: process.ppid, commandLine: 'gone' }));
+  const starts = await Promise.allSettled(Array.from({ length: 8 }, () => openDataFolder(dir)));
+  expect(starts.filter(({ status }) => status === 'fulfilled')).toHaveLength(1);
 });
 
 test('a lock is taken over when its pid now belongs to another program', async () => {

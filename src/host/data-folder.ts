@@ -9,7 +9,7 @@ import { defaultDataDir } from './locations.ts';
 import { PROVIDER_NAMES } from './rabbitmq/installation.ts';
 import { STOP_TIMEOUT_MS } from './rabbitmq/leftover-node.ts';
 import { brokerAccess } from './rabbitmq/node-spec.ts';
-import { tryLock, type LockAttempt } from './system/lock-file.ts';
+import { tryLockWithPidFile, type LockAttempt } from './system/pid-file.ts';
 import { waitUntil } from './system/wait-until.ts';
 
 /** A data folder that this process alone is using. */
@@ -33,7 +33,7 @@ export async function openDataFolder(path: string): Promise<DataFolder> {
   const lock = await lockOnceStopped(dir);
   if (!lock.held) {
     throw new FolderInUseError(
-      `Another Segwatch (process ${lock.holderPid}) is using ${dir}. ` +
+      `Another Segwatch (${lock.holder}) is using ${dir}. ` +
         'Stop it, or give this one a folder of its own with --data-dir.',
     );
   }
@@ -105,10 +105,10 @@ async function lockOnceStopped(dir: string): Promise<LockAttempt> {
   let lock: LockAttempt | undefined;
   await waitUntil(async () => {
     if (!existsSync(join(dir, STOPPING_FILE))) return true;
-    lock = await tryLock(join(dir, LOCK_FILE));
+    lock = await tryLockWithPidFile(join(dir, LOCK_FILE));
     return lock.held;
   }, STOP_TIMEOUT_MS);
-  return lock?.held ? lock : tryLock(join(dir, LOCK_FILE));
+  return lock?.held ? lock : tryLockWithPidFile(join(dir, LOCK_FILE));
 }
 
 async function makePrivateFolder(path: string): Promise<string> {

@@ -13,6 +13,7 @@ import { Handover } from '../../engine/receive/handover.ts';
 import { Receiver } from '../../engine/receive/receiver.ts';
 import { SourceReader } from '../../engine/receive/source-reader.ts';
 import { Signal } from '../../engine/signal.ts';
+import { tryFolderLock } from '../../os/folder-lock.ts';
 import { companionQueue } from '../amqp/companion-queue.ts';
 import { amqpDial, type AmqpDial } from '../amqp/dial.ts';
 import type { ReceiveOptions } from '../api.ts';
@@ -20,7 +21,6 @@ import { DiskFolder } from '../files/disk-folder.ts';
 import { nodePlatform as platform } from '../platform.ts';
 import { throttled } from '../throttled.ts';
 import { DeadLetters } from './dead-letters.ts';
-import { tryFolderLock } from './folder-lock.ts';
 import { OutFolder, partsDirOf } from './out-folder.ts';
 import { soleConsumer } from './sole-consumer.ts';
 
