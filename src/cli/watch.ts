@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { invalid } from '../core/errors.ts';
-import type { Finding } from '../core/findings/finding.ts';
+import type { WordedFinding } from '../core/findings/finding.ts';
 import { formatBytes } from '../core/text/format.ts';
 import { parseSize } from '../core/text/quantities.ts';
 import { reportRow } from '../core/text/reports.ts';
@@ -110,7 +110,7 @@ function run(flags: WatchFlags): Promise<void> {
 
 function describe(
   { state, title, received, total, bytes, flags, lastNewAt }: TransferSummary,
-  findings: Finding[],
+  findings: WordedFinding[],
 ): string {
   const facts = [
     `${received}/${total} segments`,

@@ -1,5 +1,6 @@
 import type { Bytes } from '../core/bytes.ts';
 import type { SegwatchError } from '../core/errors.ts';
+import type { RawMessage } from '../core/tracking/chunk.ts';
 import type { Source, Target } from '../core/wire/address.ts';
 import type { Headers } from '../core/wire/headers.ts';
 
@@ -48,12 +49,7 @@ export interface SubscribeOptions {
   onStandby?(isStandby: boolean): void;
 }
 
-export interface Delivery {
-  body: Bytes;
-  headers: Headers;
-  /** Where it was published, in target notation. For a firehose, the queue that delivered it. */
-  destination: string;
-  redelivered: boolean;
+export interface Delivery extends RawMessage {
   /** Its place in a stream. */
   offset?: number;
   tag: Tag;
@@ -72,7 +68,7 @@ export interface MessageOptions {
 export interface OutgoingMessage extends MessageOptions {
   body: Bytes;
   /** It is no error if no queue takes it, even where the protocol could tell. */
-  mayGoUnheard?: boolean;
+  allowsUnroutable?: boolean;
 }
 
 /** Begins the name of every private queue of ours. A watch-only user is granted `^stomp-subscription-`. */

@@ -50,7 +50,7 @@ export class PrefetchWindow {
    * just then, and counts it as delivered. Nothing is on its way when the window is full or the queue is
    * quiet. Under a trickle that allows neither, the best moment is straight after a delivery.
    */
-  async lull(roundTrip: () => Promise<unknown>): Promise<void> {
+  async waitForPause(roundTrip: () => Promise<unknown>): Promise<void> {
     const deadline = this.#platform.now() + LONGEST_WAIT_MS;
     while (!this.#isFull(this.#settled) && this.#platform.now() < deadline) {
       const seen = this.#delivered;

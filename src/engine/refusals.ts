@@ -41,11 +41,11 @@ export function publishRefused(target: Target, login: string, reason?: string): 
 /** The broker's answer to one message is a negative confirm. Only AMQP shows those. */
 export class Rejection extends SegwatchError {
   /** The cause may be a closing tap, which is over in milliseconds. */
-  readonly mayPass: boolean;
+  readonly isTransient: boolean;
 
   constructor(target: Target) {
     super('refused', `The broker rejected a message for ${formatTarget(target)}. ${rejectionAdvice(target)}`);
-    this.mayPass = target.kind === 'exchange';
+    this.isTransient = target.kind === 'exchange';
   }
 }
 

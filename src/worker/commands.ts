@@ -1,5 +1,5 @@
 import { invalid, type Problem } from '../core/errors.ts';
-import { findingsOf } from '../core/findings/findings.ts';
+import { explain } from '../core/findings/findings.ts';
 import { DEFAULT_SETTINGS } from '../core/limits.ts';
 import type { Transfer } from '../core/tracking/transfer.ts';
 import { FeedbackSender } from '../engine/receive/feedback-sender.ts';
@@ -110,7 +110,7 @@ export function createCommands(): Commands {
     },
     payload: async (of) => toBlob(await piecesOf(of)),
     download: (of) => turns.run(async () => toDownload(await piecesOf(of))),
-    findings: (keys) => keys.map((key) => transfersOf([key]).flatMap(findingsOf)),
+    findings: (keys) => keys.map((key) => transfersOf([key]).flatMap(explain)),
 
     send: (spec) => sends.send(spec, dial),
     cancelSend: (id) => sends.cancel(id),

@@ -1,5 +1,5 @@
 import type { Problem } from '../core/errors.ts';
-import type { Finding } from '../core/findings/finding.ts';
+import type { WordedFinding } from '../core/findings/finding.ts';
 import type { Settings } from '../core/limits.ts';
 import type { Range } from '../core/ranges.ts';
 import type { ArrivalLog } from '../core/tracking/arrival.ts';
@@ -9,6 +9,7 @@ import type { Outage } from '../core/tracking/transfer.ts';
 import type { Target } from '../core/wire/address.ts';
 import type { Broker } from '../core/wire/broker-address.ts';
 import type { Headers } from '../core/wire/headers.ts';
+import type { SourceTraits } from '../core/wire/source-traits.ts';
 import type { OutgoingMessage } from '../engine/link.ts';
 import type { ConsumeOptions } from '../engine/receive/consumer.ts';
 import type { ReaderStatus } from '../engine/receive/source-reader.ts';
@@ -44,7 +45,7 @@ export interface Commands {
   payload(of: PayloadRef): Promise<Blob>;
   /** The same bytes, which stay readable for as long as a download needs. */
   download(of: PayloadRef): Promise<Blob>;
-  findings(keys: string[]): Finding[][];
+  findings(keys: string[]): WordedFinding[][];
 
   send(spec: SendSpec): string;
   cancelSend(id: string): void;
@@ -101,7 +102,7 @@ export interface TransferRow extends TransferSummary {
   bar: string;
 }
 
-export interface SourceView extends ReaderStatus {
+export interface SourceView extends ReaderStatus, Pick<SourceTraits, 'sees'> {
   source: string;
 }
 
@@ -119,7 +120,7 @@ export interface DetailUpdate {
   logFrom: number;
   missing: Range[];
   outages: Outage[];
-  findings: Finding[];
+  findings: WordedFinding[];
   headers: Headers;
   digest?: string;
   isUntimed: boolean;

@@ -1,13 +1,14 @@
 import { toProblem } from '../core/errors.ts';
 import { parseSource } from '../core/wire/address.ts';
+import { traitsOfName } from '../core/wire/source-traits.ts';
 import type { Dial } from '../engine/link.ts';
-import { Consumer } from '../engine/receive/consumer.ts';
 import type { FeedbackSender } from '../engine/receive/feedback-sender.ts';
-import { watchIntake, type Intake } from '../engine/receive/intake.ts';
+import { consumeSource, watchSource } from '../engine/receive/open-source.ts';
 import type { Receiver } from '../engine/receive/receiver.ts';
 import { reportVerdicts } from '../engine/receive/report-verdicts.ts';
 import { SeenOffsets } from '../engine/receive/seen-offsets.ts';
-import { SourceReader, type ReaderStatus } from '../engine/receive/source-reader.ts';
+import type { ReaderStatus, SourceReader } from '../engine/receive/source-reader.ts';
+import type { PartStore } from '../engine/store/part-store.ts';
 import type { PayloadStore } from '../engine/store/payload-store.ts';
 import { browserPlatform as platform } from './platform.ts';
 import type { SourceRequest, SourceView } from './protocol.ts';
@@ -35,7 +36,11 @@ export class Sources {
   }
 
   views(): SourceView[] {
-    return [...this.#running].map(([source, { status }]) => ({ ...status, source }));
+    return [...this.#running].map(([source, { status }]) => ({
+      ...status,
+      source,
+      sees: traitsOfName(source).sees,
+    }));
   }
 
   setDial(dial: Dial | undefined): void {
@@ -76,7 +81,7 @@ class RunningSource {
   reader: SourceReader | undefined;
   /** Stands in until there is a reader. */
   #earlyStatus: ReaderStatus = { state: 'connecting', deliveries: 0, queues: [] };
-  #stopConsumer: (() => void) | undefined;
+  #stopReporting: (() => void) | undefined;
   #isStopped = false;
   readonly #claim = new AbortController();
   readonly #context: SourcesContext;
@@ -95,36 +100,34 @@ class RunningSource {
   async stop(): Promise<void> {
     this.#isStopped = true;
     await this.reader?.stop();
-    this.#stopConsumer?.();
+    this.#stopReporting?.();
     this.#claim.abort();
   }
 
   async #start(request: SourceRequest, dial: Dial, seenOffsets: SeenOffsets): Promise<void> {
     const { receiver, watchStore, onChange } = this.#context;
     const source = parseSource(request.source);
-    const intake =
-      source.kind === 'consume'
-        ? await this.#consume(request)
-        : watchIntake(request.source, receiver, await watchStore, seenOffsets);
-    if (this.#isStopped) return this.#stopConsumer?.();
-    this.reader = new SourceReader(source, { dial, platform, receiver, intake, onChange });
+    const connection = { dial, platform, receiver, onChange };
+    if (source.kind === 'consume') {
+      const { feedback } = this.#context;
+      const store = await this.#claimStore(request.source);
+      if (this.#isStopped) return;
+      const options = request.consume ?? { strictOrder: false, rejectOthers: false };
+      this.#stopReporting = reportVerdicts(request.source, receiver, feedback, platform);
+      this.reader = consumeSource(source, options, { ...connection, store, feedback });
+    } else {
+      const store = await watchStore;
+      if (this.#isStopped) return;
+      this.reader = watchSource(source, { ...connection, store, seen: seenOffsets });
+    }
     onChange();
   }
 
-  async #consume({ source, consume }: SourceRequest): Promise<Intake> {
-    const { receiver, keptStores, feedback } = this.#context;
+  #claimStore(source: string): Promise<PartStore> {
     const message = 'Another tab is consuming this queue. This one takes over when that one stops.';
-    const store = await keptStores.claim(source, this.#claim.signal, () =>
-      this.#report({ state: 'paused', problem: { code: 'storage', message } }),
+    return this.#context.keptStores.claim(source, this.#claim.signal, () =>
+      this.#report({ state: 'paused', pause: { reason: 'other-consumer', message } }),
     );
-    const options = consume ?? { strictOrder: false, rejectOthers: false };
-    const consumer = new Consumer(options, { source, platform, receiver, store, feedback });
-    const stopReporting = reportVerdicts(source, receiver, feedback, platform);
-    this.#stopConsumer = () => {
-      consumer.stop();
-      stopReporting();
-    };
-    return consumer;
   }
 
   #report(change: Partial<ReaderStatus>): void {

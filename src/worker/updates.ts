@@ -1,4 +1,4 @@
-import { findingsOf } from '../core/findings/findings.ts';
+import { explain } from '../core/findings/findings.ts';
 import { sliceLog } from '../core/tracking/arrival.ts';
 import type { PlainMessage } from '../core/tracking/plain-message.ts';
 import type { Transfer } from '../core/tracking/transfer.ts';
@@ -37,7 +37,7 @@ export class Updates {
   #isUrgent = false;
   #timer: ReturnType<typeof setTimeout> | undefined;
   #sentAt = 0;
-  #hurriedAt = -Infinity;
+  #lastUrgentAt = -Infinity;
   #gapMs = LEAST_GAP_MS;
 
   constructor(receiver: Receiver, deliver: (update: Update) => Promise<void>) {
@@ -51,7 +51,7 @@ export class Updates {
       },
       // The last verdict of a rush is what the user is waiting for.
       stateChanged: ({ hasVerdict }) => {
-        if (hasVerdict && receiver.tracker.open.size === 0) this.#hurry();
+        if (hasVerdict && receiver.tracker.open.size === 0) this.#sendSoon();
       },
       removed: (transfer) => {
         this.#changed.delete(transfer);
@@ -77,11 +77,11 @@ export class Updates {
 
   select(key: string | undefined): void {
     this.#selected = key === undefined ? undefined : { key, logSent: 0, isDirty: true };
-    this.#hurry();
+    this.#sendSoon();
   }
 
   /** Brings the next update forward, to now unless another has just been hurried. */
-  #hurry(): void {
+  #sendSoon(): void {
     this.#isUrgent = true;
     clearTimeout(this.#timer);
     this.#timer = undefined;
@@ -91,7 +91,7 @@ export class Updates {
   #schedule(): void {
     if (this.#timer || this.#isUnanswered) return;
     const dueAt = this.#sentAt + this.#gapMs;
-    const at = this.#isUrgent ? Math.min(dueAt, this.#hurriedAt + LEAST_GAP_MS) : dueAt;
+    const at = this.#isUrgent ? Math.min(dueAt, this.#lastUrgentAt + LEAST_GAP_MS) : dueAt;
     this.#timer = setTimeout(() => void this.#send(), at - performance.now());
   }
 
@@ -99,7 +99,7 @@ export class Updates {
     this.#timer = undefined;
     this.#isUnanswered = true;
     this.#sentAt = performance.now();
-    if (this.#isUrgent) this.#hurriedAt = this.#sentAt;
+    if (this.#isUrgent) this.#lastUrgentAt = this.#sentAt;
     this.#isUrgent = false;
     try {
       await this.#deliver(this.#take());
@@ -153,7 +153,7 @@ export class Updates {
       logFrom,
       missing: transfer.missing(),
       outages: facts.outages,
-      findings: findingsOf(transfer),
+      findings: explain(transfer),
       headers: facts.headers,
       digest: facts.digest,
       isUntimed: facts.untimed,

@@ -35,6 +35,6 @@ export function showFaultsInTitle(): void {
   if (document.title !== title) document.title = title;
 }
 
-function isFaulty({ state, origin }: TransferRow): boolean {
-  return (state === 'stalled' || state === 'corrupt') && (origin === 'watched' || origin === 'consumed');
+function isFaulty({ state, isLive }: TransferRow): boolean {
+  return (state === 'stalled' || state === 'corrupt') && isLive;
 }

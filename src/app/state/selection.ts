@@ -22,9 +22,7 @@ export function followSelection(): void {
     if (!current || current === rows[0]) return rows[0]?.key;
     const waitMs = shownAt + DWELL_MS - performance.now();
     if (waitMs > 0) timer = setTimeout(update, waitMs);
-    return waitMs > 0 || (current.state === 'receiving' && current.origin !== 'capture')
-      ? current.key
-      : rows[0]?.key;
+    return waitMs > 0 || (current.state === 'receiving' && current.isLive) ? current.key : rows[0]?.key;
   }
 
   function update(): void {

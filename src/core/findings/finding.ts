@@ -1,42 +1,53 @@
-import { countIn, describeRanges, type Range } from '../ranges.ts';
-import { formatCount } from '../text/format.ts';
+import type { Range } from '../ranges.ts';
+import type { Conflict, Outage } from '../tracking/transfer.ts';
+import type { SourceTraits } from '../wire/source-traits.ts';
 
-export type FindingCode =
-  | 'missing'
-  | 'missing-tail'
-  | 'not-delivered'
-  | 'joined-late'
-  | 'counts-from-one'
-  | 'outage'
-  | 'second-consumer'
-  | 'requeue-loop'
-  | 'consumer-restart'
-  | 'strict-order'
-  | 'late'
-  | 'resent'
-  | 'duplicate'
-  | 'conflict'
-  | 'digest-mismatch'
-  | 'size-mismatch'
-  | 'damaged-in-store'
-  | 'ambiguous'
-  | 'payload-dropped'
-  | 'expired';
+type Sees = SourceTraits['sees'];
 
-export interface Finding {
-  /** No transfer has two findings with one code. */
+/** What each finding knows, by its code. To add one: an entry here, a rule, and its words in `wording.ts`. */
+export interface Evidence {
+  missing: { highest: number; sees: Sees };
+  'missing-tail': object;
+  'not-delivered': { delivered: number; looksLikePrefetch: boolean };
+  'joined-late': object;
+  'counts-from-one': { total: number };
+  outage: { cause: Outage['cause']; lastedMs: number | undefined; mayStillCome: boolean };
+  'second-consumer': { lacking: number; inEvery: number; sees: Sees };
+  'requeue-loop': { awaited: number };
+  'consumer-restart': { isListedAgain: boolean };
+  'strict-order': { expected: number; came: number };
+  late: { worstMs: number | undefined };
+  resent: object;
+  duplicate: { count: number };
+  conflict: { subjects: Conflict['about'][]; isSettledByDigest: boolean };
+  'digest-mismatch': { claimed: string; found: string };
+  'size-mismatch': { claimed: number; found: number };
+  'damaged-in-store': object;
+  ambiguous: object;
+  'payload-dropped': object;
+  expired: { by: 'time' | 'limit'; canResume: boolean };
+}
+
+export type FindingCode = keyof Evidence;
+export type Severity = 'fault' | 'warning' | 'note';
+
+/** A code, its evidence, and the segments that it is about. No transfer has two findings with one code. */
+export type Finding<Code extends FindingCode = FindingCode> = {
+  [Each in Code]: { code: Each; severity: Severity; ranges: Range[] } & Evidence[Each];
+}[Code];
+
+/** A finding as people read it. */
+export interface WordedFinding {
   code: FindingCode;
-  severity: 'fault' | 'warning' | 'note';
+  severity: Severity;
   title: string;
   /** The evidence and the likely cause. */
   detail: string;
-  /** The segments that it is about, if any. */
   ranges: Range[];
 }
 
-/** A sentence's subject: `Segment 3`, `Segments 7–9`, or a count where a list would be long. */
-export function nameSegments(ranges: readonly Range[]): string {
-  const count = countIn(ranges);
-  if (ranges.length > 3) return `${formatCount(count)} segments`;
-  return `${count === 1 ? 'Segment' : 'Segments'} ${describeRanges(ranges)}`;
+const RANK = { fault: 0, warning: 1, note: 2 };
+
+export function gravestFirst(a: { severity: Severity }, b: { severity: Severity }): number {
+  return RANK[a.severity] - RANK[b.severity];
 }

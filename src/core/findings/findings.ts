@@ -1,14 +1,109 @@
+import { RangeSet, type Range } from '../ranges.ts';
+import { KIND } from '../tracking/arrival.ts';
 import type { Transfer } from '../tracking/transfer.ts';
-import type { Finding } from './finding.ts';
+import { gravestFirst, type Finding, type WordedFinding } from './finding.ts';
 import { gapFindings } from './gaps.ts';
-import { integrityFindings } from './integrity.ts';
-import { orderFindings } from './order.ts';
-
-const RANK = { fault: 0, warning: 1, note: 2 };
+import { wordFinding } from './wording.ts';
 
 /** Everything worth saying about a transfer, the gravest first. A clean one has none. */
 export function findingsOf(transfer: Transfer): Finding[] {
   return [...gapFindings(transfer), ...integrityFindings(transfer), ...orderFindings(transfer)].sort(
-    (a, b) => RANK[a.severity] - RANK[b.severity],
+    gravestFirst,
   );
+}
+
+export function explain(transfer: Transfer): WordedFinding[] {
+  return findingsOf(transfer).map(wordFinding);
+}
+
+/** Why the bytes are wrong, in doubt or gone. */
+function* integrityFindings({
+  labels,
+  ledger,
+  facts,
+  state,
+  isWhole,
+  ownsBytes,
+}: Transfer): Generator<Finding> {
+  const { damagedAt, digest, conflicts, expiredBy = 'time' } = facts;
+  if (damagedAt !== undefined)
+    yield { code: 'damaged-in-store', severity: 'fault', ranges: rangesOf([damagedAt]) };
+  else if (labels.sha256 && digest && labels.sha256 !== digest) {
+    yield { code: 'digest-mismatch', severity: 'fault', ranges: [], claimed: labels.sha256, found: digest };
+  }
+  if (isWhole && labels.size !== undefined && labels.size !== ledger.bytes) {
+    yield { code: 'size-mismatch', severity: 'fault', ranges: [], claimed: labels.size, found: ledger.bytes };
+  }
+  if (conflicts.length > 0) {
+    yield {
+      code: 'conflict',
+      severity: state === 'verified' ? 'warning' : 'fault',
+      ranges: rangesOf(conflicts.map(({ seq }) => seq)),
+      subjects: [...new Set(conflicts.map(({ about }) => about))],
+      isSettledByDigest: state === 'verified',
+    };
+  }
+  if (facts.ambiguous) yield { code: 'ambiguous', severity: 'warning', ranges: [] };
+  if (state === 'expired')
+    yield { code: 'expired', severity: 'note', ranges: [], by: expiredBy, canResume: ownsBytes };
+  if (facts.payloadDropped) yield { code: 'payload-dropped', severity: 'note', ranges: [] };
+}
+
+/** Why segments came out of turn or more than once. */
+function* orderFindings(transfer: Transfer): Generator<Finding> {
+  const { ledger, facts, labels, flags, identity } = transfer;
+  yield* requeueLoop(transfer);
+  if (facts.begunAgain || repeatsFromStart(transfer)) {
+    yield {
+      code: 'consumer-restart',
+      severity: 'warning',
+      ranges: [[0, 0]],
+      isListedAgain: facts.begunAgain,
+    };
+  }
+  if (ledger.late.size > 0) {
+    const worstMs = facts.untimed ? undefined : ledger.worstLateMs;
+    yield { code: 'late', severity: 'warning', ranges: ledger.late.ranges(), worstMs };
+  }
+  if (ledger.resent.size > 0) yield { code: 'resent', severity: 'note', ranges: ledger.resent.ranges() };
+  if (ledger.duplicates > 0) {
+    yield {
+      code: 'duplicate',
+      severity: 'note',
+      ranges: ledger.duplicated.ranges(),
+      count: ledger.duplicates,
+    };
+  }
+
+  // What we missed ourselves, a receiver may well have got in order.
+  if (labels.id || flags.includes('joined-late') || flags.includes('outage')) return;
+  const expected = ledger.log.seq.findIndex((seq, index) => seq !== index);
+  const came = ledger.log.seq[expected];
+  if (came === undefined || expected >= identity.total) return;
+  yield { code: 'strict-order', severity: 'warning', ranges: rangesOf([expected]), expected, came };
+}
+
+/** Segments past the first hole come again and again. */
+function* requeueLoop({ ledger }: Transfer): Generator<Finding> {
+  const awaited = ledger.duplicates >= 2 ? ledger.holesBelow(ledger.highest)[0]?.[0] : undefined;
+  if (awaited === undefined) return;
+  const repeats = new Map<number, number>();
+  ledger.log.seq.forEach((seq, index) => {
+    if (seq > awaited && ledger.log.kind[index] === KIND.duplicate)
+      repeats.set(seq, (repeats.get(seq) ?? 0) + 1);
+  });
+  const looping = [...repeats].filter(([, count]) => count >= 2).map(([seq]) => seq);
+  if (looping.length > 0)
+    yield { code: 'requeue-loop', severity: 'fault', ranges: rangesOf(looping), awaited };
+}
+
+function repeatsFromStart({ ledger }: Transfer): boolean {
+  const { seq, kind } = ledger.log;
+  const isRepeatOf = (number: number, index: number): boolean =>
+    seq[index] === number && kind[index] === KIND.duplicate;
+  return ledger.duplicated.has(0) && seq.some((_, index) => isRepeatOf(0, index) && isRepeatOf(1, index + 1));
+}
+
+function rangesOf(numbers: number[]): Range[] {
+  return new RangeSet(numbers.map((each): Range => [each, each])).ranges();
 }

@@ -1,12 +1,14 @@
 import { createHash } from 'node:crypto';
 import { encodeText, joinBytes } from '../bytes.ts';
-import { findingsOf } from '../findings/findings.ts';
+import { explain } from '../findings/findings.ts';
 import { DEFAULT_SETTINGS, type Settings } from '../limits.ts';
 import { isNew } from '../tracking/arrival.ts';
 import { fingerprint } from '../tracking/fingerprint.ts';
 import { summarize } from '../tracking/summary.ts';
 import { Tracker } from '../tracking/tracker.ts';
-import type { Transfer } from '../tracking/transfer.ts';
+import { WATCHED, type Transfer } from '../tracking/transfer.ts';
+import { readLabels } from '../wire/headers.ts';
+import { traitsOfName } from '../wire/source-traits.ts';
 
 export const sha256 = (bytes: Uint8Array | string) => createHash('sha256').update(bytes).digest('hex');
 
@@ -29,7 +31,8 @@ export class TrackerBench {
   arrive(seq: number, total: number, content: string | Uint8Array, headers = {}, redelivered = false) {
     const bytes = typeof content === 'string' ? encodeText(content) : content;
     const arrival = {
-      source: this.source,
+      source: traitsOfName(this.source),
+      labels: readLabels(headers),
       destination: this.destination,
       headers,
       seq,
@@ -39,10 +42,10 @@ export class TrackerBench {
       fingerprint: fingerprint(bytes),
       at: ++this.now,
     };
-    this.tracker.handleArrival(arrival, 'watched', ({ transfer, kind }) => {
+    this.tracker.handleArrival(arrival, WATCHED, ({ transfer, kind }) => {
       if (!this.kept.has(transfer)) this.kept.set(transfer, []);
       if (isNew(kind)) this.kept.get(transfer)![seq] = bytes;
-      if (transfer.isWhole) this.tracker.conclude(transfer, sha256(this.bytesOf(transfer)));
+      if (transfer.isWhole) this.tracker.conclude(transfer, { digest: sha256(this.bytesOf(transfer)) });
     });
   }
 
@@ -72,8 +75,8 @@ export class TrackerBench {
     return this.tracker.all().map((transfer) => ({
       ...summarize(transfer),
       text: Buffer.from(this.bytesOf(transfer)).toString(),
-      findings: findingsOf(transfer).map(({ code }) => code),
-      said: findingsOf(transfer)
+      findings: explain(transfer).map(({ code }) => code),
+      said: explain(transfer)
         .map(({ title, detail }) => `${title}. ${detail}`)
         .join('\n'),
     }));

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { sendCommandLine } from '../sending/send-command.ts';
 import { TrackerBench } from '../testing/tracker-bench.ts';
-import { findingsOf } from '../findings/findings.ts';
+import { explain } from '../findings/findings.ts';
 import { summarize } from '../tracking/summary.ts';
 import { reportRow, ticketText, toCsv } from './reports.ts';
 
@@ -11,7 +11,7 @@ function stalled(name: string) {
     headers: () => ({ 'transfer-id': 'one', 'transfer-name': encodeURIComponent(name) }),
   });
   const [transfer] = bench.tracker.all();
-  return [summarize(transfer!), findingsOf(transfer!)] as const;
+  return [summarize(transfer!), explain(transfer!)] as const;
 }
 
 test.each([

@@ -1,4 +1,4 @@
-import type { Finding } from '../findings/finding.ts';
+import type { WordedFinding } from '../findings/finding.ts';
 import type { TransferSummary } from '../tracking/summary.ts';
 import { formatCount, plural } from './format.ts';
 
@@ -23,10 +23,10 @@ export interface ReportRow extends Pick<TransferSummary, Copied> {
   name: string | null;
   sha256: string | null;
   traceId: string | null;
-  findings: Pick<Finding, 'code' | 'title' | 'detail'>[];
+  findings: Pick<WordedFinding, 'code' | 'title' | 'detail'>[];
 }
 
-export function reportRow(summary: TransferSummary, findings: readonly Finding[]): ReportRow {
+export function reportRow(summary: TransferSummary, findings: readonly WordedFinding[]): ReportRow {
   const { source, destination, state, flags, received, total, bytes, missing, late, resent, duplicates } =
     summary;
   return {
@@ -64,7 +64,7 @@ export function toCsv(rows: readonly ReportRow[]): string {
   return `\uFEFF${lines.map((line) => `${line.map(csvCell).join(',')}\r\n`).join('')}`;
 }
 
-export function ticketText(summary: TransferSummary, findings: readonly Finding[]): string {
+export function ticketText(summary: TransferSummary, findings: readonly WordedFinding[]): string {
   const { title, state, flags, received, total, bytes, missing, id, traceId } = summary;
   return [
     `${title}: ${state === 'complete' ? 'complete, not checked' : state}${flags.length > 0 ? ` (${flags.join(', ')})` : ''}`,

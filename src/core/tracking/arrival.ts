@@ -1,13 +1,20 @@
-import type { Headers } from '../wire/headers.ts';
+import type { Headers, TransferLabels } from '../wire/headers.ts';
+import type { SourceTraits } from '../wire/source-traits.ts';
 
-/** One delivered segment, without its bytes. */
-export interface Arrival {
-  source: string;
+/** Where a segment was seen and what it says of its transfer, which is all that is needed to find its group. */
+export interface Sighting {
+  source: SourceTraits;
   /** Where it was published, in target notation. */
   destination: string;
+  total: number;
+  labels: TransferLabels;
+}
+
+/** One delivered segment, without its bytes. */
+export interface Arrival extends Sighting {
+  /** Only to be shown and stored. The rules read `labels`. */
   headers: Headers;
   seq: number;
-  total: number;
   size: number;
   fingerprint: number;
   at: number;

@@ -1,13 +1,9 @@
 import { LIMITS } from '../limits.ts';
-import { HEADER } from '../wire/headers.ts';
-import type { Arrival } from './arrival.ts';
+import type { Arrival, Sighting } from './arrival.ts';
 import { hasRival, placeBare } from './place-bare.ts';
 import { placeLabelled } from './place-labelled.ts';
 import { placeRedelivered, type Lookahead, type Placement, type Ruling, type Timing } from './placement.ts';
 import type { Transfer } from './transfer.ts';
-
-/** Where a segment was seen, which is all that is needed to find its group. */
-export type Sighting = Pick<Arrival, 'source' | 'destination' | 'total' | 'headers'>;
 
 interface Waiting {
   arrival: Arrival;
@@ -63,13 +59,13 @@ export class Grouping {
   /** Places all of a source's waiting segments now. */
   placeWaiting(source: string): void {
     for (const [key, line] of this.#lines)
-      if (line[0]?.arrival.source === source) this.#advance(key, line, 0, true);
+      if (line[0]?.arrival.source.name === source) this.#advance(key, line, 0, true);
   }
 
   /** For a source that will deliver its waiting segments again. */
   dropWaiting(source: string): void {
     for (const [key, line] of this.#lines) {
-      if (line[0]?.arrival.source !== source) continue;
+      if (line[0]?.arrival.source.name !== source) continue;
       this.#waitingCount -= line.length;
       this.#lines.delete(key);
     }
@@ -98,7 +94,7 @@ export class Grouping {
   #advance(key: string, line: Waiting[], silentMs: number, isForced: boolean): void {
     for (let first = line[0]; first; first = line[0]) {
       const { arrival } = first;
-      const timing = this.#timingOf(arrival.source);
+      const timing = this.#timingOf(arrival.source.name);
       const { graceMs, stallMs } = timing;
       const silence = silentMs >= stallMs ? 'stall' : silentMs >= graceMs ? 'grace' : 'brief';
       const next = line.slice(1).map((each) => each.arrival);
@@ -120,20 +116,17 @@ export class Grouping {
 function rule(arrival: Arrival, group: readonly Transfer[], ahead: Lookahead, timing: Timing): Ruling {
   return (
     placeRedelivered(arrival, group, ahead) ??
-    (arrival.headers[HEADER.id]
-      ? placeLabelled(arrival, group, ahead)
-      : placeBare(arrival, group, ahead, timing))
+    (arrival.labels.id ? placeLabelled(arrival, group, ahead) : placeBare(arrival, group, ahead, timing))
   );
 }
 
 /** A source never holds a line break, so these keys cannot collide. */
-export function groupKey({ source, destination, total, headers }: Sighting): string {
-  const id = headers[HEADER.id];
-  if (!id) return `${source}\n${total}\n${destination}`;
+export function groupKey({ source, destination, total, labels: { id } }: Sighting): string {
+  if (!id) return `${source.name}\n${total}\n${destination}`;
   // A firehose shows one payload once for each queue that delivers it, and each gets its own verdict.
-  return `${source}\nid\n${source.startsWith('firehose:') ? destination : ''}\n${id}`;
+  return `${source.name}\nid\n${source.sees === 'deliveries' ? destination : ''}\n${id}`;
 }
 
-export function sightingOf({ identity, facts }: Transfer): Sighting {
-  return { ...identity, headers: facts.headers };
+export function sightingOf({ source, labels, identity: { destination, total } }: Transfer): Sighting {
+  return { source, destination, total, labels };
 }

@@ -1,4 +1,3 @@
-import { HEADER } from '../wire/headers.ts';
 import type { Arrival } from './arrival.ts';
 import {
   beginsOtherPayload,
@@ -47,7 +46,7 @@ function placeFirst(
   ahead: Lookahead,
 ): Ruling {
   const isRepeat = !current.isWhole && holds(current, arrival);
-  if (isRepeat && (!current.isQuiet || arrival.redelivered)) {
+  if (isRepeat && (!current.hasStalled || arrival.redelivered)) {
     const isOther = beginsOtherPayload(current, ahead);
     if (isOther === undefined && mayWait(ahead)) return 'wait';
     return isOther ? {} : { transfer: current };
@@ -76,7 +75,7 @@ function fillsHead(first: Arrival, taker: Transfer, ahead: Lookahead): boolean |
   }
   if (ahead.isCutShort) return false;
   const hasEnded =
-    taker.isQuiet && run.size === lowest ? ahead.silence === 'stall' : ahead.silence !== 'brief';
+    taker.hasStalled && run.size === lowest ? ahead.silence === 'stall' : ahead.silence !== 'brief';
   return hasEnded ? run.size === lowest : 'wait';
 }
 
@@ -96,7 +95,7 @@ function placeRising(
     if (isStale) return { transfer: holder };
   }
   // After a stall the run is broken, and any other transfer that lacks the number may be the one that woke.
-  const isBroken = current.isQuiet && !waitedForUs(current, arrival, timing);
+  const isBroken = current.hasStalled && !waitedForUs(current, arrival, timing);
   return isBroken ? contest(current, lacking(arrival, group)) : { transfer: current };
 }
 
@@ -220,8 +219,8 @@ function agree(transfer: Transfer, { ledger }: Transfer): boolean {
 }
 
 function preferCorrelated(arrival: Arrival, group: readonly Transfer[]): readonly Transfer[] {
-  const id = arrival.headers[HEADER.correlationId];
+  const id = arrival.labels.correlationId;
   if (!id) return group;
-  const correlated = group.filter((each) => each.facts.headers[HEADER.correlationId] === id);
+  const correlated = group.filter((each) => each.labels.correlationId === id);
   return correlated.length > 0 ? correlated : group;
 }

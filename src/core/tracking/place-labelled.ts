@@ -1,14 +1,13 @@
-import { readLabels } from '../wire/headers.ts';
 import type { Arrival } from './arrival.ts';
 import { beginsOtherPayload, holds, holdsOtherBytes, type Lookahead, type Ruling } from './placement.ts';
-import type { Transfer } from './transfer.ts';
+import { differ, type Transfer } from './transfer.ts';
 
 /**
  * The rules of docs/wire-format.md for a segment with an id. `group` has the transfers under that id, oldest
  * first: senders do use an id again, so the id alone never proves that a segment is a repeat.
  */
 export function placeLabelled(arrival: Arrival, group: readonly Transfer[], ahead: Lookahead): Ruling {
-  const { feedbackKey, size, sha256 } = readLabels(arrival.headers);
+  const { feedbackKey, size, sha256 } = arrival.labels;
   const sameSender = group.filter(({ labels }) => !differ(labels.feedbackKey, feedbackKey));
   const latest = sameSender.at(-1) ?? group.at(-1);
   if (!latest) return {};
@@ -24,7 +23,8 @@ export function placeLabelled(arrival: Arrival, group: readonly Transfer[], ahea
   if (earlier && disagrees(latest)) return { transfer: earlier };
 
   if (!latest.isWhole) {
-    const isNextSend = isOtherSender || (arrival.seq === 0 && (latest.isQuiet || latest.ledger.highest > 0));
+    const isNextSend =
+      isOtherSender || (arrival.seq === 0 && (latest.hasStalled || latest.ledger.highest > 0));
     return isNextSend && disagrees(latest) ? {} : { transfer: latest };
   }
   if (isOtherSender) return {};
@@ -38,8 +38,4 @@ export function placeLabelled(arrival: Arrival, group: readonly Transfer[], ahea
   const isOther = beginsOtherPayload(latest, ahead) ?? (ahead.isCutShort || undefined);
   if (isOther === undefined && ahead.silence !== 'stall') return 'wait';
   return isOther ? {} : { transfer: latest };
-}
-
-function differ<T>(known: T | undefined, claimed: T | undefined): boolean {
-  return known !== undefined && claimed !== undefined && known !== claimed;
 }

@@ -5,6 +5,7 @@ import {
   CONFLICT_SUBJECTS,
   STATES,
   Transfer,
+  type Custody,
   type TransferFacts,
   type TransferIdentity,
 } from './transfer.ts';
@@ -77,13 +78,12 @@ export function toRecord({ identity, facts, ledger }: Transfer): TransferRecord 
   return { identity, facts, log: ledger.log, duplicates: ledger.duplicates };
 }
 
-export function fromRecord(record: TransferRecord, origin: Transfer['origin']): Transfer {
-  const transfer = new Transfer({ ...record.identity }, { ...record.facts });
-  transfer.origin = origin;
+export function fromRecord(record: TransferRecord, custody: Custody): Transfer {
+  const transfer = new Transfer({ ...record.identity }, { ...record.facts }, custody);
   for (const entry of logEntries(record.log)) transfer.ledger.enter(entry);
   transfer.ledger.duplicates = Math.max(transfer.ledger.duplicates, record.duplicates);
   // A verdict is worked out again from the evidence, never taken on trust.
-  if (transfer.hasVerdict && transfer.isWhole) transfer.conclude(record.facts.digest);
-  else if (transfer.hasVerdict) transfer.facts.state = 'stalled';
+  if (transfer.hasVerdict && transfer.isWhole) transfer.conclude(record.facts);
+  else if (transfer.hasVerdict) transfer.stall();
   return transfer;
 }

@@ -4,12 +4,12 @@ import type { Outage } from './transfer.ts';
 /** A backlog counts as one spell while signs of it come at least this often. */
 export const BACKLOG_GAP_MS = 1_000;
 /**
- * Being behind loses nothing until a tap overflows, and then a whole tap's worth follows. So a backlog
- * counts as an outage once this share of that has come through in one spell.
+ * A tap drops its oldest messages only when it is full. So we blame ourselves for a gap only if we fell far
+ * enough behind for that to have happened: by this share of a full tap, in one spell of backlog.
  */
 const RISKY_SHARE = 0.25;
 
-/** How well we have been listening to one source, so that our own faults are not laid on its senders. */
+/** How well we have been listening to one source, so that its senders are not blamed for our own faults. */
 export class SourceHealth {
   /** When the first subscription was accepted. */
   watchedSince = -Infinity;

@@ -13,7 +13,12 @@ export interface TransferSummary {
   traceId?: string;
   source: string;
   destination: string;
-  origin: Transfer['origin'];
+  /** A word for people. Programs are better served by `ownsBytes` and `isLive`. */
+  origin: 'watched' | 'consumed' | 'capture' | 'history';
+  /** We took it from its queue, and have the only copy. */
+  ownsBytes: boolean;
+  /** Segments can still reach it. */
+  isLive: boolean;
   state: TransferState;
   flags: TransferFlag[];
   total: number;
@@ -41,10 +46,9 @@ export interface TransferSummary {
 const LISTED_RANGES = 5_000;
 
 export function summarize(transfer: Transfer, missing: Range[] = transfer.missing()): TransferSummary {
-  const { identity, labels, ledger, facts, origin } = transfer;
+  const { identity, labels, ledger, facts, ownsBytes, isLive } = transfer;
   const { key, ordinal, source, destination, total, startedAt } = identity;
   const elapsedMs = ledger.lastNewAt - startedAt;
-  const isLive = origin === 'consumed' || (origin === 'watched' && facts.state !== 'expired');
   return {
     key,
     ordinal,
@@ -55,7 +59,9 @@ export function summarize(transfer: Transfer, missing: Range[] = transfer.missin
     traceId: traceIdOf(labels.traceparent),
     source,
     destination,
-    origin,
+    origin: originWord(transfer),
+    ownsBytes,
+    isLive,
     state: facts.state,
     flags: transfer.flags,
     total,
@@ -78,6 +84,11 @@ export function summarize(transfer: Transfer, missing: Range[] = transfer.missin
         : undefined,
     canRepair: isLive && labels.id !== undefined && labels.feedbackKey !== undefined,
   };
+}
+
+function originWord({ origin, ownsBytes, isLive }: Transfer): TransferSummary['origin'] {
+  if (ownsBytes) return 'consumed';
+  return origin === 'source' || isLive ? 'watched' : origin;
 }
 
 /** The queue or routing key alone, which is what people know a destination by. */

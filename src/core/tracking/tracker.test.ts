@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { findingsOf } from '../findings/findings.ts';
+import { explain } from '../findings/findings.ts';
 import { formatRanges, RangeSet } from '../ranges.ts';
 import { sha256, TrackerBench } from '../testing/tracker-bench.ts';
 import { fingerprint } from './fingerprint.ts';
@@ -43,7 +43,7 @@ describe('times', () => {
     for (let seq = 0; seq < count; seq++) bench.arrive(seq * 2, 99, new Uint8Array(4_000_000), id('a'));
     bench.arrive(98, 99, '', id('a'));
     bench.wait(1_500);
-    expect(bench.tracker.all().map((each) => [each.flags, findingsOf(each)[0]!.code])).toEqual([
+    expect(bench.tracker.all().map((each) => [each.flags, explain(each)[0]!.code])).toEqual([
       [flags, finding],
     ]);
   });
@@ -72,7 +72,7 @@ describe('times', () => {
     bench.wait(300);
     bench.tracker.health(bench.source).noteUp(bench.now, false);
     bench.play(`${after} …`);
-    const findings = findingsOf(bench.tracker.all()[0]!);
+    const findings = explain(bench.tracker.all()[0]!);
     expect(Object.fromEntries(findings.map(({ code, ranges }) => [code, ranges]))).toEqual(blame);
   });
 

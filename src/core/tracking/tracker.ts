@@ -1,10 +1,17 @@
 import { LIMITS, type Settings } from '../limits.ts';
-import { HEADER } from '../wire/headers.ts';
-import { isNew, type Arrival, type ArrivalKind } from './arrival.ts';
-import { Grouping, type Sighting } from './grouping.ts';
+import type { Arrival, ArrivalKind, Sighting } from './arrival.ts';
+import { Grouping } from './grouping.ts';
 import type { Placement } from './placement.ts';
 import { SourceHealth } from './source-health.ts';
-import { freshFacts, Transfer, type Outage, type TransferState } from './transfer.ts';
+import {
+  freshFacts,
+  Transfer,
+  type ByteCheck,
+  type Custody,
+  type Mark,
+  type Outage,
+  type TransferState,
+} from './transfer.ts';
 
 export interface TrackerListener {
   changed(transfer: Transfer): void;
@@ -17,8 +24,6 @@ export interface Tracked {
   transfer: Transfer;
   kind: ArrivalKind;
 }
-
-const LISTED_OUTAGES = 50;
 
 /** All transfers of all sources. It has no clock: time comes with each call. */
 export class Tracker {
@@ -80,14 +85,10 @@ export class Tracker {
   }
 
   /** Calls `onTracked` at once, unless only later segments can tell where this one belongs. */
-  handleArrival(
-    arrival: Arrival,
-    origin: 'watched' | 'consumed',
-    onTracked: (tracked: Tracked) => void,
-  ): void {
+  handleArrival(arrival: Arrival, custody: Custody, onTracked: (tracked: Tracked) => void): void {
     const { source, size, at } = arrival;
-    if (/^(tap|firehose):/.test(source)) this.#spread(source, this.health(source).noteTapped(size, at));
-    this.#grouping.place(arrival, (placement) => onTracked(this.#enter(arrival, origin, placement)));
+    if (source.dropsWhenFull) this.#applyOutage(source.name, this.health(source.name).noteTapped(size, at));
+    this.#grouping.place(arrival, (placement) => onTracked(this.#enter(arrival, custody, placement)));
   }
 
   /** Tracks the segments of a source that still wait to be placed, since no more are coming. */
@@ -108,25 +109,22 @@ export class Tracker {
   }
 
   /** Gives a whole transfer its verdict, once its bytes are stored and, if need be, hashed. */
-  conclude(transfer: Transfer, digest: string | undefined): void {
+  conclude(transfer: Transfer, check: ByteCheck): void {
     if (!this.#open.delete(transfer)) return;
-    const previous = transfer.state;
-    transfer.conclude(digest);
-    this.#report(transfer, previous);
-    this.#retire(transfer);
+    this.#change(transfer, () => transfer.conclude(check));
+    this.#listAsFinished(transfer);
   }
 
-  /** Takes in a transfer from storage or a capture. One that we consumed or watched can go on. */
+  /** Takes in a transfer from storage or a capture. */
   adopt(transfer: Transfer): void {
-    const { identity, origin } = transfer;
+    const { identity, isLive } = transfer;
     identity.ordinal = ++this.#count;
     identity.key = this.#uniqueKey(identity.key, identity.ordinal);
     this.#all.set(identity.key, transfer);
     this.#listener.changed(transfer);
-    const isLive = origin === 'consumed' || origin === 'watched';
     if (isLive) this.#grouping.add(transfer);
     if (isLive && !transfer.hasVerdict) this.#open.add(transfer);
-    else this.#retire(transfer);
+    else this.#listAsFinished(transfer);
   }
 
   remove(transfer: Transfer): void {
@@ -144,7 +142,7 @@ export class Tracker {
   }
 
   noteDown(source: string, now: number): void {
-    this.#spread(source, this.health(source).noteDown(now));
+    this.#applyOutage(source, this.health(source).noteDown(now));
   }
 
   noteBehind(source: string, from: number, to: number): void {
@@ -169,87 +167,68 @@ export class Tracker {
     this.#grouping.tick(now);
     for (const transfer of this.#open) {
       if (transfer.isWhole) continue;
-      const { ledger, facts } = transfer;
+      const { ledger } = transfer;
       const health = this.#health.get(transfer.identity.source);
       const quietMs = now - Math.max(ledger.lastNewAt, health?.listeningSince ?? -Infinity);
-      // Its own repeats prove that nothing new of it waits in our backlog.
+      // A transfer that gets only repeats for the whole stall time counts as stalled, even while we are behind.
       const repeatsSince = Math.max(ledger.lastNewAt, health?.subscribedAt ?? -Infinity);
       const onlyRepeats = ledger.lastAt - repeatsSince >= stallMs;
 
-      const missingBelow = ledger.holesOpenAt(now - graceMs);
-      if (missingBelow > facts.missingBelow) {
-        facts.missingBelow = missingBelow;
-        this.#listener.changed(transfer);
-      }
-      if (facts.state === 'receiving' && (quietMs >= stallMs || onlyRepeats)) {
-        facts.state = 'stalled';
-        this.#report(transfer, 'receiving');
+      if (transfer.giveUpHoles(now - graceMs)) this.#listener.changed(transfer);
+      if (transfer.state === 'receiving' && (quietMs >= stallMs || onlyRepeats)) {
+        this.#change(transfer, () => transfer.stall());
       }
       // The rest of a consumed transfer may be waiting in its queue for as long as we are away.
-      const mayExpire = transfer.origin === 'consumed' ? health?.isSubscribed : !health?.isDown;
-      if (facts.state === 'stalled' && quietMs >= stallMs + expiryMs && mayExpire) {
+      const mayExpire = transfer.ownsBytes ? health?.isSubscribed : !health?.isDown;
+      if (transfer.state === 'stalled' && quietMs >= stallMs + expiryMs && mayExpire) {
         this.#expire(transfer, 'time');
       }
     }
-    this.makeRoom('watched');
+    this.makeRoom({ ownsBytes: false });
   }
 
-  /** Expires the transfers of this origin that have been quiet longest, until the rest are within the limit. */
-  makeRoom(origin: 'watched' | 'consumed'): void {
+  /** Expires the watched or the consumed transfers that have been quiet longest, until the rest are within the limit. */
+  makeRoom({ ownsBytes }: Pick<Custody, 'ownsBytes'>): void {
     const limit = this.settings.openTransfers;
     if (this.#open.size <= limit) return;
     // One that only waits for its digest takes nobody's place.
     const unfinished = [...this.#open]
-      .filter((each) => each.origin === origin && !each.isWhole && each.state !== 'expired')
+      .filter((each) => each.ownsBytes === ownsBytes && !each.isWhole && each.state !== 'expired')
       .sort((a, b) => b.ledger.lastNewAt - a.ledger.lastNewAt);
     for (const transfer of unfinished.slice(limit).reverse()) this.#expire(transfer, 'limit');
   }
 
-  #enter(arrival: Arrival, origin: 'watched' | 'consumed', placement: Placement): Tracked {
+  #enter(arrival: Arrival, custody: Custody, placement: Placement): Tracked {
     const { ambiguous = [], begunAgain, disputed } = placement;
-    const transfer = placement.transfer ?? this.#begin(arrival, origin);
+    const transfer = placement.transfer ?? this.#begin(arrival, custody);
     const previous = placement.transfer?.state;
     // A stalled transfer takes no note of outages, but one may explain what it skips when it resumes.
-    const { outage } = this.health(arrival.source);
-    const skips = transfer.isQuiet && arrival.seq > transfer.ledger.highest + 1;
-    if (skips && outage && outage.from >= transfer.ledger.lastNewAt) addOutage(transfer, outage);
-    const kind = transfer.add(arrival);
-    if (isNew(kind)) transfer.facts.state = 'receiving';
+    const { outage } = this.health(arrival.source.name);
+    const skips = transfer.hasStalled && arrival.seq > transfer.ledger.highest + 1;
+    if (skips && outage && outage.from >= transfer.ledger.lastNewAt) transfer.noteOutage(outage);
+    const kind = transfer.receive(arrival);
     for (const each of ambiguous.length > 0 ? [...ambiguous, transfer] : []) this.#mark(each, 'ambiguous');
     if (begunAgain) this.#mark(begunAgain, 'begunAgain');
-    if (disputed) this.#dispute(disputed, arrival.seq);
+    if (disputed) this.#change(disputed, () => disputed.dispute(arrival.seq));
     this.#report(transfer, previous);
     return { transfer, kind };
   }
 
-  #dispute(transfer: Transfer, seq: number): void {
-    const previous = transfer.state;
-    transfer.noteConflict('content', seq);
-    if (transfer.hasVerdict) transfer.conclude(transfer.facts.digest);
-    this.#report(transfer, previous);
-  }
-
-  #begin(arrival: Arrival, origin: 'watched' | 'consumed'): Transfer {
-    const { source, destination, total, at, headers } = arrival;
+  #begin(arrival: Arrival, custody: Custody): Transfer {
+    const { destination, total, at, labels, headers } = arrival;
+    const source = arrival.source.name;
     const ordinal = ++this.#count;
-    const key = this.#uniqueKey(
-      headers[HEADER.id]?.slice(0, 100) || `${this.#keyPrefix}-${ordinal}`,
-      ordinal,
-    );
-    const transfer = new Transfer(
-      { key, ordinal, source, destination, total, startedAt: at },
-      freshFacts(headers),
-    );
-    transfer.origin = origin;
+    const key = this.#uniqueKey(labels.id?.slice(0, 100) ?? `${this.#keyPrefix}-${ordinal}`, ordinal);
+    const identity = { key, ordinal, source, destination, total, startedAt: at };
+    const transfer = new Transfer(identity, freshFacts(headers), custody);
 
     const health = this.health(source);
     const { outage } = health;
     const isSoonAfter = (time: number): boolean => at - time < this.settings.stallMs;
-    transfer.facts.untimed = health.isInHistory(at);
+    if (health.isInHistory(at)) transfer.mark('untimed');
     const isInOutage = outage?.cause === 'behind' ? health.isBehind(at) : arrival.seq > 0;
-    if (outage && isInOutage && isSoonAfter(outage.to ?? at)) {
-      transfer.facts.outages.push(outage);
-    } else transfer.facts.beganWithWatch = arrival.seq > 0 && isSoonAfter(health.watchedSince);
+    if (outage && isInOutage && isSoonAfter(outage.to ?? at)) transfer.noteOutage(outage);
+    else if (arrival.seq > 0 && isSoonAfter(health.watchedSince)) transfer.mark('beganWithWatch');
 
     this.#all.set(key, transfer);
     this.#open.add(transfer);
@@ -265,19 +244,16 @@ export class Tracker {
   }
 
   #expire(transfer: Transfer, by: 'time' | 'limit'): void {
-    const previous = transfer.state;
-    transfer.facts.state = 'expired';
-    transfer.facts.expiredBy = by;
-    if (transfer.origin !== 'consumed') {
+    if (!transfer.ownsBytes) {
       this.#open.delete(transfer);
       this.#grouping.remove(transfer);
     }
-    this.#report(transfer, previous);
-    this.#retire(transfer);
+    this.#change(transfer, () => transfer.expire(by));
+    this.#listAsFinished(transfer);
   }
 
-  #retire(transfer: Transfer): void {
-    if (transfer.origin === 'consumed' || this.#all.get(transfer.identity.key) !== transfer) return;
+  #listAsFinished(transfer: Transfer): void {
+    if (transfer.ownsBytes || this.#all.get(transfer.identity.key) !== transfer) return;
     this.#finished.set(transfer, transfer.ledger.log.seq.length);
     this.#finishedArrivals += transfer.ledger.log.seq.length;
     for (const oldest of this.#finished.keys()) {
@@ -289,28 +265,28 @@ export class Tracker {
     }
   }
 
-  #spread(source: string, outage: Outage | undefined): void {
+  #applyOutage(source: string, outage: Outage | undefined): void {
     if (!outage) return;
     for (const transfer of this.#open) {
       // One that had already stalled owes nothing to this outage.
-      if (transfer.identity.source !== source || transfer.isQuiet || transfer.isWhole) continue;
-      addOutage(transfer, outage);
+      if (transfer.identity.source !== source || transfer.hasStalled || transfer.isWhole) continue;
+      transfer.noteOutage(outage);
       this.#listener.changed(transfer);
     }
   }
 
-  #mark(transfer: Transfer, fact: 'ambiguous' | 'begunAgain' | 'payloadDropped' | 'countsFromOne'): void {
-    if (transfer.facts[fact]) return;
-    transfer.facts[fact] = true;
-    this.#listener.changed(transfer);
+  #mark(transfer: Transfer, fact: Mark): void {
+    if (transfer.mark(fact)) this.#listener.changed(transfer);
+  }
+
+  #change(transfer: Transfer, transition: () => void): void {
+    const previous = transfer.state;
+    transition();
+    this.#report(transfer, previous);
   }
 
   #report(transfer: Transfer, previous: TransferState | undefined): void {
     this.#listener.changed(transfer);
     if (transfer.state !== previous) this.#listener.stateChanged(transfer, previous);
   }
-}
-
-function addOutage({ facts: { outages } }: Transfer, outage: Outage): void {
-  if (outages.length < LISTED_OUTAGES && !outages.includes(outage)) outages.push(outage);
 }

@@ -1,7 +1,8 @@
 import { RangeSet, type Range } from '../ranges.ts';
 import type { Outcome } from '../wire/feedback.ts';
-import { HEADER, readLabels, type Headers, type TransferLabels } from '../wire/headers.ts';
-import { KIND, type Arrival, type ArrivalKind } from './arrival.ts';
+import { readLabels, writeLabels, type Headers, type TransferLabels } from '../wire/headers.ts';
+import { traitsOfName, type SourceTraits } from '../wire/source-traits.ts';
+import { isNew, KIND, type Arrival, type ArrivalKind } from './arrival.ts';
 import { Ledger } from './ledger.ts';
 
 export const STATES = ['receiving', 'stalled', 'complete', 'verified', 'corrupt', 'expired'] as const;
@@ -21,7 +22,7 @@ export interface Outage {
   to?: number;
 }
 
-/** What is known of a transfer besides its arrivals. */
+/** What is known of a transfer besides its arrivals. The stored formats hold exactly these fields. */
 export interface TransferFacts {
   state: TransferState;
   /** Those of the first segment, plus our own headers from later ones. */
@@ -47,6 +48,10 @@ export interface TransferFacts {
   expiredBy?: 'time' | 'limit';
 }
 
+/** The facts that are set once and then stay. */
+export type Mark =
+  'ambiguous' | 'beganWithWatch' | 'untimed' | 'begunAgain' | 'payloadDropped' | 'countsFromOne';
+
 export interface TransferIdentity {
   /** Unique in a tracker. It is the sender's id where that is possible. */
   key: string;
@@ -58,8 +63,24 @@ export interface TransferIdentity {
   startedAt: number;
 }
 
+/** How we come to have a transfer. */
+export interface Custody {
+  /** Where it came from: a source, an opened capture, or what the page saw before a reload. */
+  origin: 'source' | 'capture' | 'history';
+  /** We took it from its queue and have the only copy, so no timer or limit may remove it. */
+  ownsBytes: boolean;
+  /** Segments can still reach it. */
+  isLive: boolean;
+}
+
+export const WATCHED: Custody = { origin: 'source', ownsBytes: false, isLive: true };
+export const CONSUMED: Custody = { origin: 'source', ownsBytes: true, isLive: true };
+
+/** What we found when we checked a whole transfer's bytes. */
+export type ByteCheck = Pick<TransferFacts, 'digest' | 'damagedAt'>;
+
 const LISTED_CONFLICTS = 100;
-const LATE_LABELS = [HEADER.name, HEADER.type, HEADER.size, HEADER.sha256];
+const LISTED_OUTAGES = 50;
 
 export function freshFacts(headers: Headers): TransferFacts {
   return {
@@ -76,27 +97,46 @@ export function freshFacts(headers: Headers): TransferFacts {
   };
 }
 
-/** One payload's way across the broker, and the verdict on it. */
+/** One payload as seen at one place, and the verdict on it. Only its own methods change its state. */
 export class Transfer {
   readonly identity: TransferIdentity;
-  readonly facts: TransferFacts;
+  readonly source: SourceTraits;
+  readonly origin: Custody['origin'];
+  readonly ownsBytes: boolean;
   readonly ledger = new Ledger();
   /** Numbers that we asked the sender for. */
   readonly requested = new RangeSet();
-  labels: TransferLabels;
   /** What its sender is told, once we have consumed it and dealt with it. */
   outcome: Outcome | undefined;
-  /** Consumed bytes are ours alone, so no timer or limit may remove a consumed transfer. */
-  origin: 'watched' | 'consumed' | 'capture' | 'history' = 'watched';
+  readonly #facts: TransferFacts;
+  readonly #wasLive: boolean;
+  #labels: TransferLabels;
 
-  constructor(identity: TransferIdentity, facts: TransferFacts) {
+  constructor(identity: TransferIdentity, facts: TransferFacts, custody: Custody) {
     this.identity = identity;
-    this.facts = facts;
-    this.labels = readLabels(facts.headers);
+    this.source = traitsOfName(identity.source);
+    this.origin = custody.origin;
+    this.ownsBytes = custody.ownsBytes;
+    this.#wasLive = custody.isLive;
+    this.#facts = facts;
+    this.#labels = readLabels(facts.headers);
+  }
+
+  get facts(): Readonly<TransferFacts> {
+    return this.#facts;
+  }
+
+  get labels(): Readonly<TransferLabels> {
+    return this.#labels;
   }
 
   get state(): TransferState {
-    return this.facts.state;
+    return this.#facts.state;
+  }
+
+  /** A consumed transfer resumes even after it has expired. */
+  get isLive(): boolean {
+    return this.#wasLive && (this.ownsBytes || this.state !== 'expired');
   }
 
   get isWhole(): boolean {
@@ -107,13 +147,14 @@ export class Transfer {
     return this.state === 'complete' || this.state === 'verified' || this.state === 'corrupt';
   }
 
-  get isQuiet(): boolean {
+  /** It is stalled, or expired after that. */
+  get hasStalled(): boolean {
     return this.state === 'stalled' || this.state === 'expired';
   }
 
   get flags(): TransferFlag[] {
-    const { ambiguous, beganWithWatch, outages, payloadDropped } = this.facts;
-    const hasHoles = this.ledger.received <= this.ledger.highest || this.isQuiet;
+    const { ambiguous, beganWithWatch, outages, payloadDropped } = this.#facts;
+    const hasHoles = this.ledger.received <= this.ledger.highest || this.hasStalled;
     const flags: TransferFlag[] = [];
     if (ambiguous) flags.push('ambiguous');
     if (beganWithWatch && !this.ledger.has(0)) flags.push('joined-late');
@@ -124,34 +165,70 @@ export class Transfer {
   }
 
   missing(): Range[] {
-    return this.ledger.holesBelow(this.isQuiet ? this.identity.total : this.facts.missingBelow);
+    return this.ledger.holesBelow(this.hasStalled ? this.identity.total : this.#facts.missingBelow);
   }
 
-  /** The first content for a number is kept. */
-  add(arrival: Arrival): ArrivalKind {
+  /** The first content for a number is kept. A new segment makes a stalled transfer `receiving` again. */
+  receive(arrival: Arrival): ArrivalKind {
     const { seq, at, size, fingerprint } = arrival;
     const kind = this.#kindOf(arrival);
-    if (arrival.total !== this.identity.total) this.noteConflict('total', seq);
-    else if (kind === KIND.conflict) this.noteConflict('content', seq);
-    this.#followSender(arrival);
-    this.#compareLabels(arrival);
+    if (arrival.total !== this.identity.total) this.#noteConflict('total', seq);
+    else if (kind === KIND.conflict) this.#noteConflict('content', seq);
+    this.#learnLabels(arrival);
     this.ledger.enter({ seq, at, size, fingerprint, kind });
-    if (this.hasVerdict) this.conclude(this.facts.digest);
+    if (isNew(kind)) this.#facts.state = 'receiving';
+    else if (this.hasVerdict) this.conclude(this.#facts);
     return kind;
   }
 
-  /** Gives a whole transfer its verdict. Without our own digest, the sender's proves nothing. */
-  conclude(digest: string | undefined): void {
-    const { size, sha256 } = this.labels;
-    this.facts.digest = digest;
-    const isDamaged = this.facts.damagedAt !== undefined;
-    if (isDamaged || (size !== undefined && size !== this.ledger.bytes)) this.facts.state = 'corrupt';
-    else if (sha256 && digest) this.facts.state = sha256 === digest ? 'verified' : 'corrupt';
-    else this.facts.state = this.facts.conflicts.length > 0 ? 'corrupt' : 'complete';
+  stall(): void {
+    this.#facts.state = 'stalled';
   }
 
-  noteConflict(about: Conflict['about'], seq: number): void {
-    if (this.facts.conflicts.length < LISTED_CONFLICTS) this.facts.conflicts.push({ about, seq });
+  expire(by: 'time' | 'limit'): void {
+    this.#facts.state = 'expired';
+    this.#facts.expiredBy = by;
+  }
+
+  /** Gives a whole transfer its verdict. Without our own digest, the sender's proves nothing. */
+  conclude({ digest, damagedAt }: ByteCheck): void {
+    const facts = Object.assign(this.#facts, { digest, damagedAt });
+    const { size = this.ledger.bytes, sha256 } = this.#labels;
+    if (damagedAt !== undefined || size !== this.ledger.bytes) facts.state = 'corrupt';
+    else if (sha256 && digest) facts.state = sha256 === digest ? 'verified' : 'corrupt';
+    else facts.state = facts.conflicts.length > 0 ? 'corrupt' : 'complete';
+  }
+
+  /** Takes a whole transfer's verdict back, until its bytes have been checked again. */
+  reopen(): void {
+    this.#facts.state = 'receiving';
+  }
+
+  /** Other bytes for a number have come under its id, after it was whole. */
+  dispute(seq: number): void {
+    this.#noteConflict('content', seq);
+    if (this.hasVerdict) this.conclude(this.#facts);
+  }
+
+  /** Returns whether that is news. */
+  mark(fact: Mark): boolean {
+    return !this.#facts[fact] && (this.#facts[fact] = true);
+  }
+
+  /** Counts the holes that were already open at `time` as missing. Returns whether there are more of those now. */
+  giveUpHoles(time: number): boolean {
+    const before = this.#facts.missingBelow;
+    return (this.#facts.missingBelow = Math.max(this.ledger.holesOpenAt(time), before)) > before;
+  }
+
+  noteOutage(outage: Outage): void {
+    const { outages } = this.#facts;
+    if (outages.length < LISTED_OUTAGES && !outages.includes(outage)) outages.push(outage);
+  }
+
+  /** Keeps only the headers that recognising its repeats needs. */
+  forgetOtherHeaders(): void {
+    this.#facts.headers = writeLabels(this.#labels);
   }
 
   #kindOf({ seq, fingerprint }: Arrival): ArrivalKind {
@@ -162,28 +239,31 @@ export class Transfer {
     return seq < this.ledger.highest ? KIND.late : KIND.inOrder;
   }
 
-  #compareLabels({ headers, seq }: Arrival): void {
-    const known = this.facts.headers;
-    for (const name of LATE_LABELS) {
-      const value = headers[name];
-      if (!value || value === known[name]) continue;
-      if (!known[name]) {
-        known[name] = value;
-        this.labels = readLabels(known);
-      } else if (name === HEADER.size) this.noteConflict('size', seq);
-      else if (name === HEADER.sha256 && value.toLowerCase() !== this.labels.sha256) {
-        this.noteConflict('digest', seq);
-      }
+  /** A label may first come on any segment, as the digest does on the last. */
+  #learnLabels({ labels, seq }: Arrival): void {
+    const known = this.#labels;
+    if (differ(known.size, labels.size)) this.#noteConflict('size', seq);
+    if (differ(known.sha256, labels.sha256)) this.#noteConflict('digest', seq);
+    // Where a second sender takes over an id, feedback goes to the one whose digest is checked.
+    const mayTakeOver = !known.feedbackKey || !known.sha256 || labels.sha256 === known.sha256;
+    const feedbackKey = (mayTakeOver && labels.feedbackKey) || known.feedbackKey;
+    if (feedbackKey !== known.feedbackKey) this.#addLabels({ feedbackKey });
+    for (const name of ['name', 'type', 'size', 'sha256'] as const) {
+      if (known[name] === undefined && labels[name] !== undefined) this.#addLabels({ [name]: labels[name] });
     }
   }
 
-  /** Where a second sender takes over an id, feedback goes to the one whose digest is checked. */
-  #followSender({ headers }: Arrival): void {
-    const key = headers[HEADER.feedback];
-    if (!key || key === this.facts.headers[HEADER.feedback]) return;
-    const { sha256, feedbackKey } = this.labels;
-    if (feedbackKey && sha256 && headers[HEADER.sha256]?.toLowerCase() !== sha256) return;
-    this.facts.headers[HEADER.feedback] = key;
-    this.labels = readLabels(this.facts.headers);
+  #addLabels(labels: TransferLabels): void {
+    this.#labels = { ...this.#labels, ...labels };
+    Object.assign(this.#facts.headers, writeLabels(labels));
   }
+
+  #noteConflict(about: Conflict['about'], seq: number): void {
+    if (this.#facts.conflicts.length < LISTED_CONFLICTS) this.#facts.conflicts.push({ about, seq });
+  }
+}
+
+/** Whether two labels disagree. One that is absent agrees with anything. */
+export function differ<T>(known: T | undefined, claimed: T | undefined): boolean {
+  return known !== undefined && claimed !== undefined && known !== claimed;
 }

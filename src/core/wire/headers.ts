@@ -23,6 +23,7 @@ export interface TransferLabels {
   sha256?: string;
   feedbackKey?: string;
   traceparent?: string;
+  correlationId?: string;
 }
 
 export function writeLabels(labels: TransferLabels): Headers {
@@ -34,6 +35,7 @@ export function writeLabels(labels: TransferLabels): Headers {
     [HEADER.sha256, labels.sha256],
     [HEADER.feedback, labels.feedbackKey],
     [HEADER.traceparent, labels.traceparent],
+    [HEADER.correlationId, labels.correlationId],
   ];
   return Object.fromEntries(entries.filter(([, value]) => value)) as Headers;
 }
@@ -51,6 +53,7 @@ export function readLabels(headers: Headers): TransferLabels {
     sha256: headers[HEADER.sha256]?.toLowerCase() || undefined,
     feedbackKey: feedbackKey && isFeedbackKey(feedbackKey) ? feedbackKey : undefined,
     traceparent: headers[HEADER.traceparent] || undefined,
+    correlationId: headers[HEADER.correlationId] || undefined,
   };
 }
 

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { findingsOf } from '../../core/findings/findings.ts';
+import { explain } from '../../core/findings/findings.ts';
 import { joinPieces, MemoryFolder } from '../testing/memory-folder.ts';
 import { timeless } from '../testing/receiver-bench.ts';
 import version1 from '../testing/stored-v1.json' with { type: 'json' };
@@ -13,7 +13,7 @@ function open(text: string | Buffer) {
 
 test('a capture of version 1 opens whole, and saves again as it was', async () => {
   const { transfers, store, warning } = await open(version1.capture);
-  expect([warning, transfers.map((each) => [each.state, findingsOf(each).map(({ code }) => code)])]).toEqual([
+  expect([warning, transfers.map((each) => [each.state, explain(each).map(({ code }) => code)])]).toEqual([
     undefined,
     [
       ['verified', ['late', 'duplicate']],

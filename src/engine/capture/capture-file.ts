@@ -9,7 +9,7 @@ import { readJson } from '../../core/wire/json.ts';
 import type { Platform } from '../platform.ts';
 import type { Extent, Piece } from '../store/folder.ts';
 import { readBack, type StoredPayloads } from '../store/payload-store.ts';
-import { CaptureStore } from './capture-store.ts';
+import { SegmentPlaces } from '../store/segment-places.ts';
 
 // The capture format, as docs/stored-formats.md describes it.
 
@@ -60,14 +60,17 @@ export async function openCapture(file: Extent, platform: Platform): Promise<Ope
   for (let offset = first.end; offset < file.length;) {
     const line = await readLine(file, offset, LONGEST_LINE_BYTES);
     const entry = line && readJson(entrySchema, line.text);
-    const transfer = entry && fromRecord(entry.transfer, 'capture');
+    // Whether the bytes were kept is this file's own matter.
+    if (entry) entry.transfer.facts.payloadDropped = false;
+    const transfer =
+      entry && fromRecord(entry.transfer, { origin: 'capture', ownsBytes: false, isLive: false });
     if (!line || !transfer || (entry.payloadBytes ?? transfer.ledger.bytes) !== transfer.ledger.bytes) {
       const warning = `The capture is ${line ? 'damaged' : 'cut off'} after ${plural(transfers.length, 'transfer')}. The rest cannot be read.`;
       return { transfers, store, warning };
     }
     transfers.push(transfer);
     offset = line.end + (entry.payloadBytes ?? 0);
-    transfer.facts.payloadDropped = entry.payloadBytes === null || offset > file.length;
+    if (entry.payloadBytes === null || offset > file.length) transfer.mark('payloadDropped');
     if (offset > file.length) {
       const warning = `The capture is cut off inside its last payload. ${plural(transfers.length, 'transfer')} could be read, the last without its bytes.`;
       return { transfers, store, warning };
@@ -76,7 +79,7 @@ export async function openCapture(file: Extent, platform: Platform): Promise<Ope
     store.locate(transfer, line.end, heldSegments(transfer));
     if (transfer.isWhole) {
       const read = transfer.labels.sha256 ? await readBack(transfer, store, platform) : undefined;
-      transfer.conclude(read?.digest);
+      transfer.conclude({ ...transfer.facts, digest: read?.digest });
     }
   }
   return { transfers, store };
@@ -101,4 +104,29 @@ async function readLine(
     length += chunk.length;
   }
   return undefined;
+}
+
+/** The payloads of an opened capture, read from the file when they are asked for. */
+class CaptureStore implements StoredPayloads {
+  readonly #file: Extent;
+  readonly #places = new WeakMap<Transfer, SegmentPlaces>();
+
+  constructor(file: Extent) {
+    this.#file = file;
+  }
+
+  /** The segments follow one another from `start`. */
+  locate(transfer: Transfer, start: number, segments: readonly { seq: number; size: number }[]): void {
+    const places = new SegmentPlaces(this.#file);
+    let offset = start;
+    for (const { seq, size } of segments) {
+      places.locate(seq, offset, size);
+      offset += size;
+    }
+    this.#places.set(transfer, places);
+  }
+
+  pieces(transfer: Transfer, numbers: Iterable<number>): Promise<Piece[] | undefined> {
+    return Promise.resolve(this.#places.get(transfer)?.extents(numbers));
+  }
 }

@@ -1,14 +1,13 @@
-import { invalid, toProblem, type Problem } from '../../core/errors.ts';
+import { invalid } from '../../core/errors.ts';
 import { encodeDamaged } from '../../core/sending/faults.ts';
 import { KIND, logEntries, type LoggedArrival } from '../../core/tracking/arrival.ts';
 import type { Transfer } from '../../core/tracking/transfer.ts';
 import type { Target } from '../../core/wire/address.ts';
-import { HEADER, writeLabels } from '../../core/wire/headers.ts';
+import { writeLabels } from '../../core/wire/headers.ts';
 import type { Receiver } from '../receive/receiver.ts';
-import { Publisher, type Publishable } from '../send/publisher.ts';
+import type { Publishable } from '../send/publisher.ts';
 import type { SendStatus } from '../send/send-request.ts';
-import type { SendContext } from '../send/send.ts';
-import { Signal } from '../signal.ts';
+import { Transmission, type SendContext } from '../send/transmission.ts';
 import { joinPieces } from '../store/folder.ts';
 
 export interface ReplayOptions {
@@ -30,12 +29,7 @@ export class Replay {
   readonly #events: Event[];
   readonly #size: number;
   readonly #receiver: Receiver;
-  readonly #context: SendContext;
-  readonly #publisher: Publisher;
-  readonly #signal: Signal;
-  #phase: SendStatus['phase'] = 'sending';
-  #problem: Problem | undefined;
-  #accepted = 0;
+  readonly #transmission: Transmission;
 
   constructor(
     transfers: readonly Transfer[],
@@ -43,7 +37,7 @@ export class Replay {
     options: ReplayOptions,
     context: SendContext,
   ) {
-    const { dial, platform } = context;
+    const { platform } = context;
     if (transfers.length === 0 || transfers.some(({ facts }) => facts.payloadDropped)) {
       throw invalid('A replay needs the bytes. Choose transfers whose payloads were kept.');
     }
@@ -57,62 +51,34 @@ export class Replay {
       .sort((a, b) => a.at - b.at);
     this.#size = this.#events.reduce((sum, { size }) => sum + size, 0);
     this.#receiver = receiver;
-    this.#context = context;
-    this.#signal = new Signal(platform);
-    const onChange = (): void => this.#changed();
-    this.#publisher = new Publisher(dial, platform, {
-      resends: false,
-      patienceMs: options.patienceMs,
-      onChange,
-    });
-    this.ended = this.#run(options);
+    this.#transmission = new Transmission({ resends: false, patienceMs: options.patienceMs }, context);
+    this.ended = this.#run(options, platform.now());
   }
 
   get status(): SendStatus {
-    return {
-      id: this.id,
-      phase: this.#phase,
-      isListening: false,
-      total: this.#events.length,
-      size: this.#size,
-      accepted: this.#accepted,
-      resent: 0,
-      injected: {},
-      problem: this.#phase === 'sending' ? this.#publisher.waitingFor : this.#problem,
-    };
+    const { id } = this;
+    const total = this.#events.length;
+    return { ...this.#transmission.progress, id, total, size: this.#size, isListening: false, injected: {} };
   }
 
   cancel(): void {
-    this.#end('cancelled');
+    this.#transmission.cancel();
   }
 
-  async #run({ target, speed }: ReplayOptions): Promise<SendStatus> {
-    const { platform } = this.#context;
+  async #run({ target, speed }: ReplayOptions, startedAt: number): Promise<SendStatus> {
+    const transmission = this.#transmission;
+    const { publisher, signal } = transmission;
     const firstAt = this.#events[0]?.at ?? 0;
-    const startedAt = platform.now();
-    try {
-      for (const event of this.#events) {
-        if (!(await this.#until(() => this.#publisher.hasRoom, startedAt + (event.at - firstAt) / speed)))
-          break;
-        this.#publisher.publish(target, await this.#message(event), () => void this.#accepted++);
-      }
-      await this.#until(() => this.#publisher.isIdle, 0);
-      this.#end('accepted');
-    } catch (error) {
-      this.#end('failed', toProblem(error));
-    }
+    let next = 0;
+    await transmission.run(this.#events.length, async (now) => {
+      const event = this.#events[next];
+      if (!event) return publisher.isIdle ? transmission.end('accepted') : signal.wait();
+      const waitMs = startedAt + (event.at - firstAt) / speed - now;
+      if (waitMs > 0) return signal.wait(waitMs);
+      next++;
+      publisher.publish(target, await this.#message(event), () => void transmission.accepted++);
+    });
     return this.status;
-  }
-
-  /** Resolves to false if the replay was cancelled meanwhile. */
-  async #until(isReady: () => boolean, dueAt: number): Promise<boolean> {
-    while (this.#phase === 'sending') {
-      if (this.#publisher.failure) throw this.#publisher.failure;
-      const waitMs = dueAt - this.#context.platform.now();
-      if (waitMs <= 0 && isReady()) return true;
-      await this.#signal.wait(waitMs > 0 ? waitMs : Infinity);
-    }
-    return false;
   }
 
   async #message({ transfer, id, seq, kind }: Event): Promise<Publishable> {
@@ -124,26 +90,9 @@ export class Replay {
     const hadOtherTotal = facts.conflicts.some((each) => each.about === 'total' && each.seq === seq);
     const damage = kind === KIND.conflict ? 'corrupt' : hadOtherTotal ? 'changeTotal' : undefined;
     const sha256 = seq === identity.total - 1 ? labels.sha256 : undefined;
-    const correlationId = facts.headers[HEADER.correlationId];
     return {
       ...encodeDamaged({ seq, total: identity.total, payload: await joinPieces(pieces) }, damage),
-      headers: {
-        ...writeLabels({ ...labels, id, sha256, feedbackKey: undefined }),
-        ...(correlationId && { [HEADER.correlationId]: correlationId }),
-      },
+      headers: writeLabels({ ...labels, id, sha256, feedbackKey: undefined }),
     };
-  }
-
-  #end(phase: SendStatus['phase'], problem?: Problem): void {
-    if (this.#phase !== 'sending') return;
-    this.#phase = phase;
-    this.#problem = problem;
-    this.#publisher.close();
-    this.#changed();
-  }
-
-  #changed(): void {
-    this.#signal.notify();
-    this.#context.onChange();
   }
 }

@@ -44,7 +44,7 @@ export class AutoRepair {
       const waitMs = FIRST_WAIT_MS * 2 ** Math.max(asking.rounds - 1, 0);
       if (asking.rounds >= LIMITS.repairRounds || now - asking.askedAt < waitMs) continue;
       // A transfer found stalled in the store may only be waiting its turn in the queue.
-      if (transfer.isQuiet && now - health.listeningSince < this.#tracker.settings.stallMs) continue;
+      if (transfer.hasStalled && now - health.listeningSince < this.#tracker.settings.stallMs) continue;
       if (this.#feedback.requestMissing(transfer)) {
         asking.rounds++;
         asking.askedAt = now;

@@ -1,15 +1,18 @@
-import { SegwatchError, toProblem, type Problem } from '../../core/errors.ts';
+import { toProblem, type Problem } from '../../core/errors.ts';
 import { formatCount } from '../../core/text/format.ts';
 import { isNew, type Arrival } from '../../core/tracking/arrival.ts';
+import type { Chunk } from '../../core/tracking/chunk.ts';
 import type { PlainMessage } from '../../core/tracking/plain-message.ts';
-import type { Transfer } from '../../core/tracking/transfer.ts';
+import { CONSUMED, type Transfer } from '../../core/tracking/transfer.ts';
+import type { SourceTraits } from '../../core/wire/source-traits.ts';
 import type { Delivery, Link, Tag } from '../link.ts';
 import type { Platform } from '../platform.ts';
+import { Pause } from '../reconnector.ts';
 import type { PartStore } from '../store/part-store.ts';
 import { AutoRepair } from './auto-repair.ts';
 import type { FeedbackSender } from './feedback-sender.ts';
 import type { Intake } from './intake.ts';
-import type { IncomingSegment, Receiver } from './receiver.ts';
+import type { Receiver } from './receiver.ts';
 import { StrictOrder } from './strict-order.ts';
 
 export interface ConsumeOptions {
@@ -19,7 +22,7 @@ export interface ConsumeOptions {
 }
 
 export interface ConsumerContext {
-  source: string;
+  source: SourceTraits;
   platform: Platform;
   receiver: Receiver;
   store: PartStore;
@@ -47,7 +50,7 @@ export class Consumer implements Intake {
   /** Deliveries that wait for their turn or their place, and are not in the store yet. */
   readonly #held = new Set<Tag>();
   /** The limit that pauses us, until the user has made room under it. */
-  #reachedLimit: (() => SegwatchError | undefined) | undefined;
+  #reachedLimit: (() => Pause | undefined) | undefined;
 
   constructor(options: ConsumeOptions, context: ConsumerContext) {
     const { source, receiver, feedback, platform } = context;
@@ -55,14 +58,14 @@ export class Consumer implements Intake {
     this.#context = context;
     this.individualAcks = options.rejectOthers;
     this.#strictOrder = options.strictOrder ? new StrictOrder(receiver.tracker, platform) : undefined;
-    const repair = feedback && new AutoRepair(source, receiver.tracker, feedback);
+    const repair = feedback && new AutoRepair(source.name, receiver.tracker, feedback);
     this.#stopListening = receiver.listen({ ticked: (now) => repair?.tick(now) });
   }
 
   async ready(): Promise<void> {
     await this.flush();
-    const error = this.pauseReason();
-    if (error) throw error;
+    const pause = this.pauseReason();
+    if (pause) throw pause;
   }
 
   take(delivery: Delivery, link: Link): boolean {
@@ -86,11 +89,11 @@ export class Consumer implements Intake {
     this.#held.clear();
   }
 
-  pauseReason(): SegwatchError | undefined {
-    if (this.#context.hasEnough?.()) return new SegwatchError('storage', 'It has all that it was asked for.');
-    const error = this.#reachedLimit?.();
-    if (!error) this.#reachedLimit = undefined;
-    return error;
+  pauseReason(): Pause | undefined {
+    if (this.#context.hasEnough?.()) return new Pause('count-reached', 'It has all that it was asked for.');
+    const pause = this.#reachedLimit?.();
+    if (!pause) this.#reachedLimit = undefined;
+    return pause;
   }
 
   async flush(): Promise<void> {
@@ -111,9 +114,9 @@ export class Consumer implements Intake {
     this.#stopListening();
   }
 
-  #store(incoming: IncomingSegment, tag: Tag): void {
+  #store(incoming: Chunk, tag: Tag): void {
     const { receiver, store } = this.#context;
-    receiver.accept(incoming, store, 'consumed', ({ transfer, kind }) => {
+    receiver.accept(incoming, store, CONSUMED, ({ transfer, kind }) => {
       this.#held.delete(tag);
       if (!isNew(kind)) this.#repeatOutcome(transfer, incoming.arrival);
       // Unfinished transfers do not count, or enough abandoned ones would stop us for good.
@@ -157,8 +160,8 @@ export class Consumer implements Intake {
   }
 }
 
-function atLimit(count: number, limit: number, what: string): SegwatchError | undefined {
+function atLimit(count: number, limit: number, what: string): Pause | undefined {
   if (count < limit) return undefined;
   const message = `The store has reached its limit of ${what} (${formatCount(limit)}). Remove some, or raise the limit; the broker keeps the rest.`;
-  return new SegwatchError('storage', message);
+  return new Pause('store-limit', message);
 }

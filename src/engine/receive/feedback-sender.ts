@@ -42,7 +42,11 @@ export class FeedbackSender {
     this.#publisher ??= this.#open();
     this.#publisher.publish(
       { kind: 'exchange', exchange: FEEDBACK_EXCHANGE, key },
-      { body: encodeFeedback(feedback), headers: { 'content-type': 'application/json' }, mayGoUnheard: true },
+      {
+        body: encodeFeedback(feedback),
+        headers: { 'content-type': 'application/json' },
+        allowsUnroutable: true,
+      },
       () => this.#onProblem(undefined),
     );
   }

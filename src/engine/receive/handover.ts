@@ -1,10 +1,9 @@
-import { findingsOf } from '../../core/findings/findings.ts';
+import { explain } from '../../core/findings/findings.ts';
 import { LIMITS } from '../../core/limits.ts';
 import { sightingOf } from '../../core/tracking/grouping.ts';
 import { isPartOf } from '../../core/tracking/placement.ts';
 import type { Transfer } from '../../core/tracking/transfer.ts';
 import type { Outcome } from '../../core/wire/feedback.ts';
-import { HEADER } from '../../core/wire/headers.ts';
 import type { Platform } from '../platform.ts';
 import { FinishedLog } from '../store/finished-log.ts';
 import type { Folder } from '../store/folder.ts';
@@ -33,8 +32,6 @@ export interface Ended {
   isRepeat: boolean;
 }
 
-const GROUPING_HEADERS: readonly string[] = Object.values(HEADER);
-
 /**
  * For a receiver with nobody at it: lines up the consumed transfers that have ended, and once its owner has
  * dealt with one, deletes the part, tells the sender and remembers the fingerprints.
@@ -61,7 +58,7 @@ export class Handover {
       changed: (transfer) => this.#note(transfer),
       ticked: () => {
         // Nobody is there to make room, so at the limit the quietest are given up.
-        receiver.tracker.makeRoom('consumed');
+        receiver.tracker.makeRoom({ ownsBytes: true });
         if (this.#whole.size > 0) context.onChange();
       },
     });
@@ -103,16 +100,14 @@ export class Handover {
   /** Call once the bytes are safe elsewhere. */
   async settle(transfer: Transfer, outcome: Outcome): Promise<void> {
     const { receiver, feedback } = this.#context;
-    const { facts, labels, ledger } = transfer;
+    const { labels, ledger } = transfer;
     this.#whole.delete(transfer);
     this.#expired.delete(transfer);
     if (!('done' in outcome)) this.#doubted.add(transfer);
     // A sender that was told of a failure may send again under the same id, and that must be stored.
     const isKnownLater = labels.id ? 'done' in outcome : transfer.isWhole;
     if (isKnownLater && ledger.log.seq.length <= LIMITS.rememberedSegments) {
-      facts.headers = Object.fromEntries(
-        Object.entries(facts.headers).filter(([name]) => GROUPING_HEADERS.includes(name)),
-      );
+      transfer.forgetOtherHeaders();
       this.#remember(transfer);
       // Deleting is how room is made, so it goes ahead even if the record cannot be written.
       await this.#log.add(transfer).catch(() => {});
@@ -186,7 +181,7 @@ export class Handover {
 function faultOf(transfer: Transfer): string | undefined {
   const { state, facts, ledger, identity } = transfer;
   if (state === 'expired') return `expired with ${ledger.received} of ${identity.total} segments`;
-  if (state === 'corrupt') return `corrupt: ${findingsOf(transfer)[0]?.title}`;
+  if (state === 'corrupt') return `corrupt: ${explain(transfer)[0]?.title}`;
   return facts.ambiguous && state !== 'verified'
     ? 'ambiguous: it has no id, and may be mixed with another transfer'
     : undefined;

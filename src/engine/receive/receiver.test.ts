@@ -7,7 +7,7 @@ import type { Link } from '../link.ts';
 import type { Platform } from '../platform.ts';
 import { PartStore } from '../store/part-store.ts';
 import { MemoryFolder } from '../testing/memory-folder.ts';
-import { deliveryOf, feed, timeless } from '../testing/receiver-bench.ts';
+import { QUEUE_SOURCE, deliveryOf, feed, timeless } from '../testing/receiver-bench.ts';
 import { Consumer } from './consumer.ts';
 import { Receiver } from './receiver.ts';
 
@@ -34,7 +34,7 @@ test('transfers that only wait for their digest neither expire a live one nor pa
   const { platform, receiver, store } = bench({ createHasher: () => ({ update() {}, digest: never }) });
   const consumer = new Consumer(
     { strictOrder: false, rejectOthers: false },
-    { source: 'consume:q', platform, receiver, store, feedback: undefined },
+    { source: QUEUE_SOURCE, platform, receiver, store, feedback: undefined },
   );
   const live = feed(receiver, store, segmentsOf(randomBytes(25), 10, {}).slice(0, 1));
   for (let count = 0; count < 5; count++) {

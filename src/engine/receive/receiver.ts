@@ -1,13 +1,10 @@
-import type { Bytes } from '../../core/bytes.ts';
 import type { Settings } from '../../core/limits.ts';
-import { isNew, type Arrival } from '../../core/tracking/arrival.ts';
-import { fingerprint } from '../../core/tracking/fingerprint.ts';
+import { isNew } from '../../core/tracking/arrival.ts';
+import { decodeChunk, type Chunk, type RawMessage } from '../../core/tracking/chunk.ts';
 import { excerptOf, type PlainMessage } from '../../core/tracking/plain-message.ts';
 import { Tracker, type Tracked, type TrackerListener } from '../../core/tracking/tracker.ts';
-import type { Transfer } from '../../core/tracking/transfer.ts';
-import { HEADER } from '../../core/wire/headers.ts';
-import { decodeSegment } from '../../core/wire/segment.ts';
-import type { Delivery } from '../link.ts';
+import type { ByteCheck, Custody, Transfer } from '../../core/tracking/transfer.ts';
+import type { SourceTraits } from '../../core/wire/source-traits.ts';
 import type { Platform } from '../platform.ts';
 import type { Piece } from '../store/folder.ts';
 import type { PartStore, Restored } from '../store/part-store.ts';
@@ -17,11 +14,6 @@ import { MessageList, type MessageListener } from './message-list.ts';
 import { RunningDigests } from './running-digests.ts';
 
 export type ReceiverListener = Partial<TrackerListener & MessageListener & { ticked(now: number): void }>;
-
-export interface IncomingSegment {
-  arrival: Arrival;
-  payload: Bytes;
-}
 
 const TICK_MS = 200;
 const LEAST_STEP_MS = 1 / 1024;
@@ -67,7 +59,7 @@ export class Receiver {
         tell((each) => each.stateChanged?.(transfer, previous));
       },
       removed: (transfer) => {
-        if (transfer.origin !== 'consumed') void this.#stores.get(transfer)?.release?.(transfer);
+        if (!transfer.ownsBytes) void this.#stores.get(transfer)?.release?.(transfer);
         this.#stores.delete(transfer);
         this.#unflushed.delete(transfer);
         this.#digests.forget(transfer);
@@ -92,61 +84,41 @@ export class Receiver {
     return () => void this.#listeners.delete(listener);
   }
 
-  /** Parses a delivery, once, at the edge. Nothing is tracked yet. */
-  read(
-    source: string,
-    { body, headers, destination, redelivered }: Delivery,
-  ): IncomingSegment | PlainMessage {
+  /** Decodes a message, once, at the edge. Nothing is tracked yet. */
+  read(source: SourceTraits, message: RawMessage): Chunk | PlainMessage {
+    const { body, headers, destination } = message;
+    this.#noteAlive(message.at);
     // No two arrivals share a time, so that a capture keeps their order across transfers.
-    const at = (this.#lastArrivalAt = Math.max(this.#pulse(), this.#lastArrivalAt + LEAST_STEP_MS));
-    const segment = decodeSegment(
-      body,
-      (total) =>
-        HEADER.id in headers || this.tracker.groupOf({ source, destination, total, headers }).length > 0,
-    );
+    const at = (this.#lastArrivalAt = Math.max(message.at, this.#lastArrivalAt + LEAST_STEP_MS));
     this.bytesIn += body.length;
-    if ('reason' in segment) {
-      const key = `${this.#keyPrefix}-m${++this.#messageCount}`;
-      const { reason, pastEndOf: total } = segment;
-      if (total) this.tracker.notePastEnd({ source, destination, total, headers });
-      return {
-        key,
-        source,
-        destination,
-        headers,
-        size: body.length,
-        at,
-        reason,
-        consumed: false,
-        excerpt: excerptOf(body),
-      };
-    }
-    const { seq, total, payload } = segment;
-    const size = payload.length;
+    const chunk = decodeChunk(
+      source,
+      { ...message, at },
+      (sighting) => this.tracker.groupOf(sighting).length > 0,
+    );
+    if ('arrival' in chunk) return chunk;
+    if (chunk.pastEnd) this.tracker.notePastEnd(chunk.pastEnd);
     return {
-      arrival: {
-        source,
-        destination,
-        headers,
-        seq,
-        total,
-        size,
-        fingerprint: fingerprint(payload),
-        at,
-        redelivered,
-      },
-      payload,
+      key: `${this.#keyPrefix}-m${++this.#messageCount}`,
+      source: source.name,
+      destination,
+      headers,
+      size: body.length,
+      at,
+      reason: chunk.reason,
+      consumed: false,
+      excerpt: excerptOf(body),
     };
   }
 
   /** The segment is in the store when `onStored` is called: at once, unless it must wait to be placed. */
   accept(
-    { arrival, payload }: IncomingSegment,
+    { arrival, payload }: Chunk,
     store: PayloadStore,
-    origin: 'watched' | 'consumed',
+    custody: Custody,
     onStored?: (tracked: Tracked) => void,
   ): void {
-    this.tracker.handleArrival(arrival, origin, (tracked) => {
+    this.tracker.handleArrival(arrival, custody, (tracked) => {
       const { transfer, kind } = tracked;
       this.#stores.set(transfer, store);
       store.put(transfer, arrival, kind, payload);
@@ -166,10 +138,9 @@ export class Receiver {
 
   /** Takes in a transfer from a capture or the history. */
   adopt(transfer: Transfer, store?: StoredPayloads): void {
-    const { facts, ledger, origin } = transfer;
-    if (origin !== 'capture' && facts.state === 'receiving' && !transfer.isWhole) {
-      facts.state = 'stalled';
-      facts.outages.push({ cause: 'disconnected', from: ledger.lastAt, to: this.#platform.now() });
+    if (transfer.origin !== 'capture' && transfer.state === 'receiving' && !transfer.isWhole) {
+      transfer.stall();
+      transfer.noteOutage({ cause: 'disconnected', from: transfer.ledger.lastAt, to: this.#platform.now() });
     }
     this.tracker.adopt(transfer);
     if (store) this.#stores.set(transfer, store);
@@ -181,7 +152,7 @@ export class Receiver {
    */
   adoptStored({ transfers, messages }: Restored, store: PartStore, handedOver: Transfer[] = []): void {
     const whole = transfers.filter((each) => each.isWhole);
-    for (const transfer of whole) transfer.facts.state = 'receiving';
+    for (const transfer of whole) transfer.reopen();
     for (const transfer of transfers) this.#restored.add(transfer);
     const all = [...handedOver, ...transfers].sort((a, b) => a.identity.startedAt - b.identity.startedAt);
     for (const transfer of all) this.adopt(transfer, store);
@@ -203,8 +174,7 @@ export class Receiver {
 
   /** The user's own removal, and the only thing that deletes consumed bytes. */
   async remove(transfer: Transfer): Promise<void> {
-    const released =
-      transfer.origin === 'consumed' ? this.#stores.get(transfer)?.release?.(transfer) : undefined;
+    const released = transfer.ownsBytes ? this.#stores.get(transfer)?.release?.(transfer) : undefined;
     this.tracker.remove(transfer);
     await released;
   }
@@ -214,38 +184,35 @@ export class Receiver {
   }
 
   async #judge(transfer: Transfer, store: PayloadStore): Promise<void> {
-    let digest: string | undefined;
+    let check: ByteCheck = {};
     try {
       const running = this.#digests.take(transfer)?.catch(() => undefined);
-      if (transfer.labels.sha256) digest = await running;
-      if (this.#restored.has(transfer) || (transfer.labels.sha256 && !digest)) {
-        const read = await this.#hashing.run(() => readBack(transfer, store, this.#platform));
-        digest = read?.digest;
-        transfer.facts.damagedAt = read?.damagedAt;
+      if (transfer.labels.sha256) check.digest = await running;
+      if (this.#restored.has(transfer) || (transfer.labels.sha256 && !check.digest)) {
+        check = (await this.#hashing.run(() => readBack(transfer, store, this.#platform))) ?? {};
       }
     } catch {
       // A watched payload can be let go while it is read. A consumed one is tried again at the next flush.
-      if (transfer.origin === 'consumed' && this.#stores.has(transfer))
-        return void this.#unflushed.set(transfer, store);
+      if (transfer.ownsBytes && this.#stores.has(transfer)) return void this.#unflushed.set(transfer, store);
     }
-    this.tracker.conclude(transfer, digest);
+    this.tracker.conclude(transfer, check);
     if (this.#stores.has(transfer)) await store.flush().catch(() => {});
   }
 
   #tick(): void {
     this.#cancelTick = this.#platform.setTimer(TICK_MS, () => this.#tick());
-    const now = this.#pulse();
+    const now = this.#platform.now();
+    this.#noteAlive(now);
     this.tracker.tick(now);
     // A segment that had to wait is placed here, and no delivery may follow to bring on a flush.
     for (const [transfer, store] of this.#unflushed) {
-      if (transfer.origin === 'watched' && now - transfer.ledger.lastAt > TICK_MS) void this.flush(store);
+      if (!transfer.ownsBytes && now - transfer.ledger.lastAt > TICK_MS) void this.flush(store);
     }
     for (const listener of this.#listeners) listener.ticked?.(now);
   }
 
-  #pulse(): number {
-    const now = this.#platform.now();
+  #noteAlive(now: number): void {
     if (now - this.#aliveAt >= FROZEN_MS) this.tracker.noteFrozen(this.#aliveAt, now);
-    return (this.#aliveAt = now);
+    this.#aliveAt = now;
   }
 }

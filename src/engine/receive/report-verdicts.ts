@@ -1,4 +1,4 @@
-import { findingsOf } from '../../core/findings/findings.ts';
+import { explain } from '../../core/findings/findings.ts';
 import type { Transfer } from '../../core/tracking/transfer.ts';
 import type { Platform } from '../platform.ts';
 import type { FeedbackSender } from './feedback-sender.ts';
@@ -17,9 +17,9 @@ export function reportVerdicts(
   platform: Platform,
 ): () => void {
   function report(transfer: Transfer): void {
-    if (transfer.identity.source !== source || transfer.origin !== 'consumed' || !transfer.hasVerdict) return;
+    if (transfer.identity.source !== source || !transfer.ownsBytes || !transfer.hasVerdict) return;
     transfer.outcome =
-      transfer.state === 'corrupt' ? { failed: findingsOf(transfer)[0]?.title ?? 'corrupt' } : { done: true };
+      transfer.state === 'corrupt' ? { failed: explain(transfer)[0]?.title ?? 'corrupt' } : { done: true };
     // Stored transfers are judged again after a reload, and only a recent one has a sender still waiting.
     if (platform.now() - transfer.ledger.lastAt < SENDER_WAITS_MS) feedback.sendOutcome(transfer);
   }

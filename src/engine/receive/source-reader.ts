@@ -1,9 +1,10 @@
 import { SegwatchError, toProblem, type Problem } from '../../core/errors.ts';
 import { LIMITS } from '../../core/limits.ts';
-import { formatSource, formatTarget, type Source } from '../../core/wire/address.ts';
+import { formatTarget, type Source } from '../../core/wire/address.ts';
+import { traitsOf, type SourceTraits } from '../../core/wire/source-traits.ts';
 import { PRIVATE_QUEUE_PREFIX, type Delivery, type Dial, type Link } from '../link.ts';
 import type { Platform } from '../platform.ts';
-import { isPassing, Reconnector } from '../reconnector.ts';
+import { isTransient, Pause, Reconnector } from '../reconnector.ts';
 import { Signal } from '../signal.ts';
 import { Acknowledger } from './acknowledger.ts';
 import type { Intake } from './intake.ts';
@@ -13,6 +14,8 @@ export interface ReaderStatus {
   /** `failed` needs the user; `retrying` and `paused` go on by themselves when they can. */
   state: 'connecting' | 'connected' | 'retrying' | 'paused' | 'failed';
   problem?: Problem;
+  /** Why we have chosen to take nothing for now. */
+  pause?: Pick<Pause, 'reason' | 'message'>;
   server?: string;
   /** We are subscribed, but the queue serves another consumer and not us. */
   isStandby?: boolean;
@@ -47,7 +50,7 @@ interface Subscription {
 export class SourceReader {
   readonly status: ReaderStatus = { state: 'connecting', deliveries: 0, queues: [] };
   readonly #source: Source;
-  readonly #name: string;
+  readonly #traits: SourceTraits;
   readonly #context: ReaderContext;
   readonly #reconnector: Reconnector;
   #subscription: Subscription | undefined;
@@ -56,13 +59,14 @@ export class SourceReader {
 
   constructor(source: Source, context: ReaderContext) {
     this.#source = source;
-    this.#name = formatSource(source);
+    this.#traits = traitsOf(source);
     this.#context = context;
     this.#nextOffset = context.offset;
     const dial = (): Promise<Link> => context.intake.ready().then(context.dial);
     this.#reconnector = new Reconnector(dial, context.platform, {
       opened: (link) => this.#subscribe(link),
       lost: (error) => this.#lost(error),
+      paused: ({ reason, message }) => this.#noteDown({ state: 'paused', pause: { reason, message } }),
     });
   }
 
@@ -74,7 +78,8 @@ export class SourceReader {
   async stop(): Promise<void> {
     if (this.#subscription) await this.#drain(this.#subscription);
     this.#reconnector.stop();
-    this.#context.receiver.tracker.noteClosed(this.#name, this.#context.platform.now());
+    this.#context.intake.stop?.();
+    this.#context.receiver.tracker.noteClosed(this.#traits.name, this.#context.platform.now());
   }
 
   async #subscribe(link: Link): Promise<void> {
@@ -89,15 +94,14 @@ export class SourceReader {
     let isUp = false;
     const noteUp = (): void => {
       isUp = true;
-      const inHistory =
-        source.kind === 'stream' && (source.from !== 'next' || this.#nextOffset !== undefined);
-      receiver.tracker.health(this.#name).noteUp(platform.now(), inHistory);
+      const inHistory = traitsOf(source).canBeReread || this.#nextOffset !== undefined;
+      receiver.tracker.health(this.#traits.name).noteUp(platform.now(), inHistory);
     };
     const askedAt = platform.now();
     await link.subscribe(source, {
       individualAcks: intake.individualAcks,
       offset: this.#nextOffset,
-      onBacklog: () => receiver.tracker.noteBehind(this.#name, platform.now(), platform.now()),
+      onBacklog: () => receiver.tracker.noteBehind(this.#traits.name, platform.now(), platform.now()),
       onStandby: (isStandby) => this.#update({ isStandby }),
       onDelivery: (delivery) => {
         if (!isUp) noteUp();
@@ -106,7 +110,7 @@ export class SourceReader {
     });
     if (!isUp) noteUp();
     this.#firstSubscribedAt ??= askedAt;
-    this.#update({ state: 'connected', problem: undefined, server: link.server });
+    this.#update({ state: 'connected', problem: undefined, pause: undefined, server: link.server });
   }
 
   /** A stream that has delivered nothing has no offset to resume at, and `next` would skip the outage. */
@@ -129,8 +133,8 @@ export class SourceReader {
         acknowledger.add(delivery, receiver.hasUnflushedWhole);
       }
       if (delivery.offset !== undefined) this.#nextOffset = delivery.offset + 1;
-      const reason = subscription.draining ? undefined : intake.pauseReason?.();
-      if (reason) this.#close(subscription, reason);
+      const pause = subscription.draining ? undefined : intake.pauseReason?.();
+      if (pause) void this.#drain(subscription).then(() => this.#reconnector.pause(link, pause));
     } catch (cause) {
       subscription.isTaking = false;
       this.#close(subscription, cause);
@@ -151,7 +155,7 @@ export class SourceReader {
   #drain(subscription: Subscription): Promise<void> {
     const { link, acknowledger } = subscription;
     const drain = async (): Promise<void> => {
-      if (this.#source.kind === 'consume') {
+      if (this.#traits.sees === 'queue') {
         acknowledger.suspend();
         await this.#whileProgressing(link.cancel(), () => this.status.deliveries);
       }
@@ -179,19 +183,19 @@ export class SourceReader {
   #endLink(willComeAgain: boolean): void {
     const { intake, receiver } = this.#context;
     intake.endLink?.(willComeAgain);
-    if (willComeAgain) receiver.tracker.dropWaiting(this.#name);
-    else receiver.tracker.placeWaiting(this.#name);
+    if (willComeAgain) receiver.tracker.dropWaiting(this.#traits.name);
+    else receiver.tracker.placeWaiting(this.#traits.name);
   }
 
   #isWanted({ destination }: Delivery): boolean {
     const source = this.#source;
     if (source.kind === 'firehose') {
       // The trace has our own taps' deliveries too, and takes `*` in a queue's name as a wildcard.
-      if (destination.startsWith(`queue:${PRIVATE_QUEUE_PREFIX}`)) return false;
+      const queue = destination.slice('queue:'.length);
+      if (queue.startsWith(PRIVATE_QUEUE_PREFIX)) return false;
       if (source.queue !== '#' && destination !== formatTarget({ kind: 'queue', queue: source.queue }))
         return false;
       const { queues } = this.status;
-      const queue = destination.slice('queue:'.length);
       if (queues.length < LISTED_QUEUES && !queues.includes(queue))
         this.#update({ queues: [...queues, queue] });
     }
@@ -200,16 +204,20 @@ export class SourceReader {
   }
 
   #lost(error: SegwatchError): boolean {
+    // A queue that once took us can be away for a while, as when its leader moves to another node.
+    const retries = isTransient(error) || (error.code === 'refused' && this.#firstSubscribedAt !== undefined);
+    const state = error.code === 'storage' ? 'paused' : retries ? 'retrying' : 'failed';
+    this.#noteDown({ state, problem: toProblem(error) });
+    return retries;
+  }
+
+  #noteDown(status: Pick<ReaderStatus, 'state' | 'problem' | 'pause'>): void {
     const { platform, receiver } = this.#context;
     this.#subscription?.acknowledger.suspend();
     this.#subscription = undefined;
-    this.#endLink(this.#source.kind === 'consume');
-    receiver.tracker.noteDown(this.#name, platform.now());
-    // A queue that once took us can be away for a while, as when its leader moves to another node.
-    const retries = isPassing(error) || (error.code === 'refused' && this.#firstSubscribedAt !== undefined);
-    const state = error.code === 'storage' ? 'paused' : retries ? 'retrying' : 'failed';
-    this.#update({ state, problem: toProblem(error), isStandby: undefined });
-    return retries;
+    this.#endLink(this.#traits.sees === 'queue');
+    receiver.tracker.noteDown(this.#traits.name, platform.now());
+    this.#update({ problem: undefined, pause: undefined, isStandby: undefined, ...status });
   }
 
   #update(change: Partial<ReaderStatus>): void {

@@ -1,7 +1,6 @@
 import type { Arrival } from '../../core/tracking/arrival.ts';
 import { groupKey } from '../../core/tracking/grouping.ts';
 import type { Tracker } from '../../core/tracking/tracker.ts';
-import { HEADER } from '../../core/wire/headers.ts';
 import type { Platform } from '../platform.ts';
 
 interface Held {
@@ -54,14 +53,14 @@ export class StrictOrder {
   /** With no id, order is all that tells sends apart, so the next send must not overtake what is held. */
   #mayBeOtherSend(arrival: Arrival, key: string): boolean {
     const isHeld = this.#lines.get(key)?.held.some((each) => each.arrival.seq === arrival.seq) ?? false;
-    return isHeld || (!arrival.headers[HEADER.id] && arrival.seq < Math.max(this.#turn(arrival), 1));
+    return isHeld || (!arrival.labels.id && arrival.seq < Math.max(this.#turn(arrival), 1));
   }
 
   #isDue(arrival: Arrival): boolean {
     if (arrival.seq <= this.#turn(arrival)) return true;
     // Among several unfinished sends with no id, a changed order would hide that they may be mixed.
-    const unfinished = this.#tracker.groupOf(arrival).filter((each) => !each.isWhole && !each.isQuiet);
-    return !arrival.headers[HEADER.id] && unfinished.length > 1;
+    const unfinished = this.#tracker.groupOf(arrival).filter((each) => !each.isWhole && !each.hasStalled);
+    return !arrival.labels.id && unfinished.length > 1;
   }
 
   /** It follows the highest number stored: holes below that have been given up on. */

@@ -1,7 +1,7 @@
 import { decodeFeedback, FEEDBACK_EXCHANGE, type Feedback } from '../../core/wire/feedback.ts';
 import type { Dial } from '../link.ts';
 import type { Platform } from '../platform.ts';
-import { isPassing, Reconnector } from '../reconnector.ts';
+import { isTransient, Reconnector } from '../reconnector.ts';
 
 export interface FeedbackHandlers {
   heard(feedback: Feedback): void;
@@ -40,7 +40,7 @@ export class FeedbackListener {
       },
       lost: (error) => {
         wasDeaf = true;
-        this.isRefused = !isPassing(error) && !hasListened;
+        this.isRefused = !isTransient(error) && !hasListened;
         this.#markStarted();
         return !this.isRefused;
       },

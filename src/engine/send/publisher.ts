@@ -4,7 +4,7 @@ import { LIMITS } from '../../core/limits.ts';
 import type { Target } from '../../core/wire/address.ts';
 import type { Dial, Link, OutgoingMessage } from '../link.ts';
 import type { Platform } from '../platform.ts';
-import { isPassing, Reconnector } from '../reconnector.ts';
+import { isTransient, Reconnector } from '../reconnector.ts';
 import { brokerAlarm, noReceipt, Rejection } from '../refusals.ts';
 import { Staging, type Staged } from '../staging.ts';
 
@@ -139,9 +139,9 @@ export class Publisher {
     }
     // Over STOMP, a broker that is stopping and one that refuses a message can close alike.
     const mayBeRestart = error.code === 'refused' && this.#hadReceipt;
-    const mayPass =
-      (mayBeRestart || (error instanceof Rejection && error.mayPass)) && this.#fruitlessLinks <= 2;
-    if ((wasSending && !this.#options.resends) || !(isPassing(error) || mayPass)) {
+    const mayRecover =
+      (mayBeRestart || (error instanceof Rejection && error.isTransient)) && this.#fruitlessLinks <= 2;
+    if ((wasSending && !this.#options.resends) || !(isTransient(error) || mayRecover)) {
       this.#fail(error);
       return false;
     }

@@ -1,23 +1,12 @@
-import { SegwatchError, toProblem, type Problem } from '../../core/errors.ts';
 import { formatRanges } from '../../core/ranges.ts';
 import { checkFaults } from '../../core/sending/faults.ts';
-import { formatCount } from '../../core/text/format.ts';
 import { FEEDBACK_PREFIX, type Feedback } from '../../core/wire/feedback.ts';
-import type { Dial } from '../link.ts';
-import type { Platform } from '../platform.ts';
-import { Signal } from '../signal.ts';
 import { FeedbackListener } from './feedback-listener.ts';
 import { randomPayload, type Payload } from './payload.ts';
-import { Publisher } from './publisher.ts';
 import { Schedule, type DueStep } from './schedule.ts';
 import { Segmenter } from './segmenter.ts';
 import type { SendOptions, SendStatus } from './send-request.ts';
-
-export interface SendContext {
-  dial: Dial;
-  platform: Platform;
-  onChange(): void;
-}
+import { Transmission, type SendContext } from './transmission.ts';
 
 /** One payload on its way out. It starts on creation, and bad options throw before anything connects. */
 export class Send {
@@ -31,13 +20,8 @@ export class Send {
   readonly #segmenter: Segmenter;
   readonly #twin: Segmenter | undefined;
   readonly #schedule: Schedule;
-  readonly #publisher: Publisher;
+  readonly #transmission: Transmission;
   readonly #listener: FeedbackListener | undefined;
-  readonly #signal: Signal;
-  #phase: SendStatus['phase'] = 'sending';
-  #problem: Problem | undefined;
-  #isOver = false;
-  #accepted = 0;
   #resent = 0;
   #activeAt = 0;
 
@@ -65,18 +49,13 @@ export class Send {
       );
     }
 
-    this.#signal = new Signal(platform);
-    this.#publisher = new Publisher(dial, platform, {
-      resends: !bare,
-      patienceMs: options.patienceMs,
-      onChange: () => this.#changed(),
-    });
+    this.#transmission = new Transmission({ resends: !bare, patienceMs: options.patienceMs }, context);
     if (feedbackKey) {
       this.#listener = new FeedbackListener(dial, platform, feedbackKey, {
         heard: (feedback) => this.#hear(feedback),
         resumed: () => {
           this.#schedule.probe();
-          this.#signal.notify();
+          this.#transmission.signal.notify();
         },
       });
     }
@@ -85,25 +64,25 @@ export class Send {
 
   get status(): SendStatus {
     const injected = Object.entries(this.#schedule.injected).filter(([, numbers]) => numbers.size > 0);
+    const { progress, isOver } = this.#transmission;
     return {
+      ...progress,
       id: this.id,
-      phase: this.#phase,
-      isListening: this.#canHear && !this.#isOver,
+      isListening: this.#canHear && !isOver,
       total: this.#segmenter.total,
       size: this.#size,
-      accepted: this.#accepted,
-      resent: this.#resent + this.#publisher.republished,
+      resent: this.#resent + progress.resent,
       sha256: this.#segmenter.sha256,
       injected: Object.fromEntries(
         injected.map(([fault, numbers]) => [fault, formatRanges(numbers.ranges().slice(0, 5_000))]),
       ),
-      problem: this.#problem ?? (this.#isOver ? undefined : this.#publisher.waitingFor),
     };
   }
 
   /** Stops sending. A send that the broker has already accepted only stops listening. */
   cancel(): void {
-    this.#end(this.#phase === 'sending' ? 'cancelled' : this.#phase);
+    this.#transmission.cancel();
+    this.#listener?.stop();
   }
 
   get #canHear(): boolean {
@@ -111,79 +90,57 @@ export class Send {
   }
 
   async #run(): Promise<SendStatus> {
-    try {
-      await this.#listener?.started;
-      while (!this.#isOver) await this.#turn();
-    } catch (error) {
-      const { code, message } = toProblem(error);
-      const reached = `The broker had accepted ${formatCount(this.#accepted)} of ${formatCount(this.#segmenter.total)} segments.`;
-      this.#end('failed', { code, message: this.#accepted > 0 ? `${message} ${reached}` : message });
-    }
+    await this.#listener?.started;
+    await this.#transmission.run(this.#segmenter.total, (now) => this.#turn(now));
+    this.#listener?.stop();
     return this.status;
   }
 
   /** Publishes one message, or waits until there may be something to do. */
-  async #turn(): Promise<void> {
-    const publisher = this.#publisher;
-    const now = this.#context.platform.now();
-    if (publisher.failure) throw publisher.failure;
-    if (!publisher.hasRoom) return this.#signal.wait();
-
+  async #turn(now: number): Promise<void> {
+    const transmission = this.#transmission;
+    const { publisher, signal } = transmission;
     const step = this.#schedule.next(now);
     if (step) return this.#publish(step);
     const { dueAt } = this.#schedule;
-    if (dueAt < Infinity || !publisher.isIdle) return this.#signal.wait(dueAt - now);
+    if (dueAt < Infinity || !publisher.isIdle) return signal.wait(dueAt - now);
 
-    if (this.#phase === 'sending') {
+    if (transmission.phase === 'sending') {
       await this.#segmenter.digest();
-      if (this.#isOver) return;
-      this.#phase = 'accepted';
+      if (transmission.isOver) return;
+      transmission.phase = 'accepted';
       this.#activeAt = now;
-      return this.#changed();
+      return transmission.changed();
     }
     const lingerLeftMs = this.#activeAt + this.#options.lingerMs - now;
-    if (this.#canHear && lingerLeftMs > 0) return this.#signal.wait(lingerLeftMs);
-    this.#end('accepted');
+    if (this.#canHear && lingerLeftMs > 0) return signal.wait(lingerLeftMs);
+    transmission.end('accepted');
   }
 
   async #publish(step: DueStep): Promise<void> {
     const { target, persistent, expiryMs, priority } = this.#options;
+    const transmission = this.#transmission;
     const message = await this.#segmenter.message(step);
-    if (this.#isOver) return;
+    if (transmission.isOver) return;
     if (step.isResend) this.#resent++;
-    const count = step.isResend ? undefined : (): void => void this.#accepted++;
-    this.#publisher.publish(target, { ...message, persistent, expiryMs, priority }, count);
+    const count = step.isResend ? undefined : (): void => void transmission.accepted++;
+    transmission.publisher.publish(target, { ...message, persistent, expiryMs, priority }, count);
     if (this.#twin && !step.isResend) {
       const twin = await this.#twin.message({ seq: step.seq });
-      this.#publisher.publish(target, { ...twin, persistent, expiryMs, priority });
+      transmission.publisher.publish(target, { ...twin, persistent, expiryMs, priority });
     }
   }
 
   #hear(feedback: Feedback): void {
     if (feedback.id !== this.id) return;
-    if ('done' in feedback) return this.#end('delivered');
+    if ('done' in feedback) return this.#transmission.end('delivered');
     if ('failed' in feedback) {
       const message = `The receiver reports a failure: ${feedback.failed.slice(0, 500)}`;
-      return this.#end('failed', toProblem(new SegwatchError('not-delivered', message)));
+      return this.#transmission.end('failed', { code: 'not-delivered', message });
     }
     this.#schedule.request(feedback.missing);
     // Requests that bring no resend must not keep a sender alive for ever.
     if (this.#schedule.dueAt < Infinity) this.#activeAt = this.#context.platform.now();
-    this.#signal.notify();
-  }
-
-  #end(phase: SendStatus['phase'], problem?: Problem): void {
-    if (this.#isOver) return;
-    this.#isOver = true;
-    this.#phase = phase;
-    this.#problem = problem;
-    this.#publisher.close();
-    this.#listener?.stop();
-    this.#changed();
-  }
-
-  #changed(): void {
-    this.#signal.notify();
-    this.#context.onChange();
+    this.#transmission.signal.notify();
   }
 }

@@ -1,7 +1,7 @@
 import { decodeText, encodeText } from '../../core/bytes.ts';
 import { LIMITS } from '../../core/limits.ts';
 import { fromRecord, recordSchema, toRecord } from '../../core/tracking/record.ts';
-import type { Transfer } from '../../core/tracking/transfer.ts';
+import { CONSUMED, type Transfer } from '../../core/tracking/transfer.ts';
 import { readJson } from '../../core/wire/json.ts';
 import type { Folder } from './folder.ts';
 import { TaskQueue } from './task-queue.ts';
@@ -36,7 +36,7 @@ export class FinishedLog {
       for (const line of decodeText(await this.#folder.read(nameOf(generation), 0, bytes)).split('\n')) {
         const record = readJson(recordSchema, line);
         if (!record) continue;
-        transfers.push(fromRecord(record, 'consumed'));
+        transfers.push(fromRecord(record, CONSUMED));
         this.#count(record.log.seq.length);
       }
     }

@@ -1,12 +1,12 @@
 import { randomBytes } from 'node:crypto';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { findingsOf } from '../../core/findings/findings.ts';
+import { explain } from '../../core/findings/findings.ts';
 import { pick, segmentsOf } from '../../host/testing/partner.ts';
 import type { Link } from '../link.ts';
 import { Consumer } from '../receive/consumer.ts';
 import { joinPieces, MemoryFolder } from '../testing/memory-folder.ts';
-import { deliveryOf, feed, newReceiver, timeless } from '../testing/receiver-bench.ts';
+import { QUEUE_SOURCE, deliveryOf, feed, newReceiver, timeless } from '../testing/receiver-bench.ts';
 import version1 from '../testing/stored-v1.json' with { type: 'json' };
 import { PartStore } from './part-store.ts';
 
@@ -91,7 +91,7 @@ test.each([
   feed(receiver, store, segments.slice(stored), 'consumed');
   await receiver.flush(store);
   await expect.poll(() => restored.transfers[0]!.state).toBe('corrupt');
-  expect(findingsOf(restored.transfers[0]!)[0]).toMatchObject({ code: 'damaged-in-store', ranges: [[1, 1]] });
+  expect(explain(restored.transfers[0]!)[0]).toMatchObject({ code: 'damaged-in-store', ranges: [[1, 1]] });
 });
 
 test('parts of version 1 open whole', async () => {
@@ -130,12 +130,12 @@ test('plain messages are kept until removed, and their limit pauses consuming', 
   receiver.tracker.settings = { ...receiver.tracker.settings, messages: 1 };
   const consumer = new Consumer(
     { strictOrder: false, rejectOthers: false },
-    { source: 'consume:q', platform: timeless, receiver, store, feedback: undefined },
+    { source: QUEUE_SOURCE, platform: timeless, receiver, store, feedback: undefined },
   );
   const take = (text: string) => consumer.take(deliveryOf({ body: Buffer.from(text) }), {} as Link);
   take('first');
   expect(consumer.pauseReason()?.message).toContain('limit of plain messages');
-  await expect(consumer.ready()).rejects.toMatchObject({ code: 'storage' });
+  await expect(consumer.ready()).rejects.toMatchObject({ reason: 'store-limit' });
 
   const { restored } = await open(folder.crashed());
   expect(restored.messages).toMatchObject([{ excerpt: 'first', consumed: true }]);

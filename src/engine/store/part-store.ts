@@ -4,7 +4,7 @@ import { isNew, type Arrival, type ArrivalKind } from '../../core/tracking/arriv
 import { groupKey, sightingOf } from '../../core/tracking/grouping.ts';
 import type { PlainMessage } from '../../core/tracking/plain-message.ts';
 import { fromRecord } from '../../core/tracking/record.ts';
-import type { Transfer } from '../../core/tracking/transfer.ts';
+import { CONSUMED, type Transfer } from '../../core/tracking/transfer.ts';
 import type { Platform } from '../platform.ts';
 import { Staging } from '../staging.ts';
 import type { Folder, Piece } from './folder.ts';
@@ -164,7 +164,7 @@ export class PartStore implements PayloadStore {
     if (found.kind === 'unreadable') return false;
     if (found.kind === 'transfer' && found.record.log.seq.length > 0) {
       if (found.indexBytes < bytes.length) await folder.truncate(indexName, found.indexBytes);
-      this.#transfers.set(fromRecord(found.record, 'consumed'), new Part(folder, this.#staging, name, found));
+      this.#transfers.set(fromRecord(found.record, CONSUMED), new Part(folder, this.#staging, name, found));
     } else if (found.kind === 'message') {
       const part = new Part(folder, this.#staging, name);
       part.data.places.locate(0, 0, found.message.size);

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { expect, test } from 'vitest';
 import { segmentsOf } from '../../host/testing/partner.ts';
-import { watchIntake } from '../receive/intake.ts';
+import { watchIntake } from '../receive/open-source.ts';
 import type { Link } from '../link.ts';
 import { joinPieces, MemoryFolder } from '../testing/memory-folder.ts';
 import { deliveryOf, feed, newReceiver } from '../testing/receiver-bench.ts';
@@ -72,7 +72,10 @@ test('the oldest plain messages leave first', async () => {
     messageRemoved: ({ key }) => listed.delete(key),
   });
   for (const text of 'abc')
-    watchIntake('tap:x/#', receiver, store).take(deliveryOf({ body: Buffer.from(text) }), {} as Link);
+    watchIntake({ kind: 'tap', exchange: 'x', key: '#' }, receiver, store).take(
+      deliveryOf({ body: Buffer.from(text) }),
+      {} as Link,
+    );
   expect([...listed.values()]).toEqual(['b', 'c']);
   expect(`${await joinPieces(await receiver.messages.pieces([...listed.keys()][0]!))}`).toBe('b');
 });

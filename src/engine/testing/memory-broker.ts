@@ -168,7 +168,7 @@ class MemoryLink implements Link {
       const { body, headers, destination, returns } = message;
       const delivery = { body, headers, destination, redelivered: returns > 0, tag: ++this.#tags };
       this.unsettled.set(delivery.tag, message);
-      this.#toClient(() => this.#options!.onDelivery(delivery));
+      this.#toClient(() => this.#options!.onDelivery({ ...delivery, at: this.#broker.clock.now }));
     }
   }
 

@@ -1,5 +1,6 @@
 import { DEFAULT_SETTINGS } from '../../core/limits.ts';
-import type { Transfer } from '../../core/tracking/transfer.ts';
+import { CONSUMED, WATCHED, type Transfer } from '../../core/tracking/transfer.ts';
+import { traitsOfName } from '../../core/wire/source-traits.ts';
 import type { Outgoing } from '../../host/testing/partner.ts';
 import { nodePlatform } from '../../node/platform.ts';
 import type { Platform } from '../platform.ts';
@@ -12,10 +13,19 @@ export const timeless: Platform = {
   setTimer: (ms, action) => (ms === 0 ? nodePlatform.setTimer(0, action) : () => {}),
 };
 
+export const QUEUE_SOURCE = traitsOfName('consume:q');
+
 export const newReceiver = () => new Receiver(timeless, DEFAULT_SETTINGS);
 
 export function deliveryOf({ body, headers = {} }: Outgoing) {
-  return { body: new Uint8Array(body), headers, destination: 'queue:q', redelivered: false, tag: 0 };
+  return {
+    body: new Uint8Array(body),
+    headers,
+    destination: 'queue:q',
+    redelivered: false,
+    at: Date.now(),
+    tag: 0,
+  };
 }
 
 /** Returns the transfer that the last message went to. */
@@ -27,9 +37,14 @@ export function feed(
 ) {
   let last: Transfer | undefined;
   for (const message of messages) {
-    const incoming = receiver.read('consume:q', deliveryOf(message));
+    const incoming = receiver.read(QUEUE_SOURCE, deliveryOf(message));
     if (!('arrival' in incoming)) throw new Error(incoming.reason);
-    receiver.accept(incoming, store, origin, ({ transfer }) => (last = transfer));
+    receiver.accept(
+      incoming,
+      store,
+      origin === 'watched' ? WATCHED : CONSUMED,
+      ({ transfer }) => (last = transfer),
+    );
   }
   receiver.tracker.placeWaiting('consume:q');
   return last!;

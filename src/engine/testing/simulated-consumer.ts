@@ -1,11 +1,10 @@
 import { DEFAULT_SETTINGS, type Settings } from '../../core/limits.ts';
 import type { Transfer } from '../../core/tracking/transfer.ts';
-import { Consumer } from '../receive/consumer.ts';
 import { FeedbackSender } from '../receive/feedback-sender.ts';
 import { Handover } from '../receive/handover.ts';
+import { consumeSource } from '../receive/open-source.ts';
 import { Receiver } from '../receive/receiver.ts';
 import { reportVerdicts } from '../receive/report-verdicts.ts';
-import { SourceReader } from '../receive/source-reader.ts';
 import { Signal } from '../signal.ts';
 import { PartStore } from '../store/part-store.ts';
 import type { MemoryBroker } from './memory-broker.ts';
@@ -81,7 +80,9 @@ export class SimulatedConsumer {
   async results(): Promise<Result[]> {
     const results = new Map(this.handedOver);
     for (const transfer of this.receiver.tracker.all()) {
-      if (results.has(transfer.identity.startedAt)) continue;
+      // What Node has settled is in `handedOver`, unless it only repeated an earlier transfer.
+      if (results.has(transfer.identity.startedAt) || (this.#plan.role === 'node' && transfer.outcome))
+        continue;
       const bytes = transfer.isWhole ? await joinPieces(await this.receiver.pieces(transfer)) : undefined;
       const isGood =
         transfer.state === 'verified' || (transfer.state === 'complete' && !transfer.facts.ambiguous);
@@ -129,13 +130,12 @@ export class SimulatedConsumer {
       return handover.store;
     };
     const reader = openStore().then((store) => {
-      const intake = new Consumer(
-        { strictOrder, rejectOthers: false },
-        { source, platform, receiver, store, feedback },
-      );
-      if (acknowledgesEarly) intake.flush = async () => void receiver.flush(store).catch(() => {});
-      const context = { dial: client.dial, platform, receiver, intake, onChange() {} };
-      return new SourceReader({ kind: 'consume', queue: QUEUE }, context);
+      if (acknowledgesEarly) {
+        const flush = receiver.flush.bind(receiver);
+        receiver.flush = async (its) => void flush(its).catch(() => {});
+      }
+      const context = { dial: client.dial, platform, receiver, store, feedback, onChange() {} };
+      return consumeSource({ kind: 'consume', queue: QUEUE }, { strictOrder, rejectOthers: false }, context);
     });
     const run = { platform, client, receiver, feedback, reader };
     this.#run = run;

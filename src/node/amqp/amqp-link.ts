@@ -102,7 +102,7 @@ export class AmqpLink implements Link {
       if (this.#closedBy) return;
       this.#setStandby(false);
       this.#window.noteDelivery();
-      options.onDelivery(readMessage(message, source.kind === 'firehose'));
+      options.onDelivery(readMessage(message, source.kind === 'firehose', nodePlatform.now()));
     };
     const others =
       source.kind === 'consume' && options.onStandby ? await this.#countConsumers(source.queue) : 0;
@@ -119,7 +119,7 @@ export class AmqpLink implements Link {
   }
 
   publish(target: Target, message: OutgoingMessage): Promise<void> {
-    const { body, persistent, expiryMs, priority, mayGoUnheard } = message;
+    const { body, persistent, expiryMs, priority, allowsUnroutable } = message;
     const {
       'content-type': contentType,
       'correlation-id': correlationId,
@@ -141,7 +141,7 @@ export class AmqpLink implements Link {
       this.#channel,
       target,
       content,
-      { ...properties, mandatory: !mayGoUnheard },
+      { ...properties, mandatory: !allowsUnroutable },
       (reason) => invalid(`A message could not be encoded (${reason}). Check its headers.`),
     );
   }
@@ -201,13 +201,13 @@ export class AmqpLink implements Link {
 
   /** Declares a durable queue, unless one of that name exists, whatever its arguments. */
   async ensureQueue(queue: string): Promise<void> {
-    if (await this.#aside(queue, NOT_FOUND, (channel) => channel.checkQueue(queue))) return;
-    await this.#aside(queue, undefined, (channel) => channel.assertQueue(queue, { durable: true }));
+    if (await this.#onSideChannel(queue, NOT_FOUND, (channel) => channel.checkQueue(queue))) return;
+    await this.#onSideChannel(queue, undefined, (channel) => channel.assertQueue(queue, { durable: true }));
   }
 
   /** Resolves to whether this connection now owns the exclusive queue. It ends with the connection. */
   tryLock(queue: string): Promise<boolean> {
-    return this.#aside(queue, RESOURCE_LOCKED, (channel) =>
+    return this.#onSideChannel(queue, RESOURCE_LOCKED, (channel) =>
       channel.assertQueue(queue, { exclusive: true, durable: false, arguments: CLASSIC }),
     );
   }
@@ -218,7 +218,7 @@ export class AmqpLink implements Link {
     this.#markClosed(reason);
     this.#stopBinding?.();
     const timer = setTimeout(() => this.#peer.destroySocket(), CLOSE_TIMEOUT_MS).unref();
-    this.#takeLeave().then(
+    this.#closeGracefully().then(
       () => clearTimeout(timer),
       () => {},
     );
@@ -226,7 +226,7 @@ export class AmqpLink implements Link {
 
   async #cancel(): Promise<void> {
     const heldBack = (this.#heldBack = new Array<() => void>());
-    if (this.#source?.kind === 'consume') await this.#window.lull(() => this.#roundTrip());
+    if (this.#source?.kind === 'consume') await this.#window.waitForPause(() => this.#roundTrip());
     await this.#channel.cancel(CONSUMER_TAG);
     this.#heldBack = undefined;
     for (const reject of heldBack) reject();
@@ -237,7 +237,7 @@ export class AmqpLink implements Link {
     await this.#channel.prefetch(LIMITS.prefetch);
   }
 
-  async #takeLeave(): Promise<void> {
+  async #closeGracefully(): Promise<void> {
     // RabbitMQ 4.2 rejects what others publish to a queue that is deleting itself.
     if (this.#unbindTap) await this.#unbindTap().catch(() => {});
     // The channel first, or the connection's close could overtake its last acknowledgements.
@@ -324,7 +324,8 @@ export class AmqpLink implements Link {
       source.kind === 'tap' ? [source.exchange, source.key] : [TRACE_EXCHANGE, DELIVER_PREFIX + source.queue];
     const { queue } = await this.#channel.assertQueue(PRIVATE_QUEUE_PREFIX + nodePlatform.newId(), {
       // It ends with the connection. Auto-delete would end it at a cancellation, while it is still bound.
-      ...{ exclusive: true, durable: false },
+      exclusive: true,
+      durable: false,
       arguments: { ...CLASSIC, 'x-max-length': LIMITS.tapMessages, 'x-max-length-bytes': LIMITS.tapBytes },
     });
     this.#unbindTap = async () => this.#channel.unbindQueue(queue, exchange, key);
@@ -335,7 +336,7 @@ export class AmqpLink implements Link {
   }
 
   /** On a channel of its own, since a failure closes it. Resolves to false on the `expected` reply code. */
-  #aside(
+  #onSideChannel(
     queue: string,
     expected: number | undefined,
     operation: (channel: Channel) => Promise<unknown>,

@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test } from 'vitest';
 import type { Delivery, SubscribeOptions } from '../../engine/link.ts';
 import { rig, SOON } from '../../host/testing/rig.ts';
-import { soleConsumer } from '../receive/sole-consumer.ts';
+import { withQueueLock } from '../receive/sole-consumer.ts';
 import { Unforwardable } from './amqp-link.ts';
 import { companionQueue } from './companion-queue.ts';
 import { amqpDial } from './dial.ts';
@@ -38,7 +38,7 @@ test('a queue that the broker named, or whose name is as long as can be, has a l
   const names = ['', 'jöbs', `${'é'.repeat(127)}a`, `${'é'.repeat(127)}b`, '😀'.repeat(63)];
   for (const name of names) {
     const { queue } = await partner.channel.assertQueue(name, { durable: true });
-    const dial = soleConsumer(amqpDial({ url }), queue, false);
+    const dial = withQueueLock(amqpDial({ url }), queue, false);
     const link = await dial();
     onTestFinished(() => link.close());
     await link.ensureQueue(companionQueue(queue, '_dead_letter'));

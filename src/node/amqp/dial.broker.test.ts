@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test } from 'vitest';
-import { isPassing } from '../../engine/reconnector.ts';
+import { isTransient } from '../../engine/reconnector.ts';
 import type { SegwatchError } from '../../core/errors.ts';
 import { rig } from '../../host/testing/rig.ts';
 import { amqpDial } from './dial.ts';
@@ -38,7 +38,7 @@ test.each(['vhost', 'user'])('a %s at its connection limit is told from a missin
   await broker.api('PUT', limit, { value: 0 });
   const failure = (await failureOf(own))!;
   expect(failure.message).toContain('is at a connection limit');
-  expect(isPassing(failure)).toBe(true);
+  expect(isTransient(failure)).toBe(true);
 
   await broker.api('DELETE', limit);
   expect(await failureOf(own)).toBeUndefined();

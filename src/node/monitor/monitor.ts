@@ -1,14 +1,14 @@
 import { invalid, SegwatchError, type Problem } from '../../core/errors.ts';
-import { findingsOf } from '../../core/findings/findings.ts';
-import type { Finding } from '../../core/findings/finding.ts';
+import { explain } from '../../core/findings/findings.ts';
+import type { WordedFinding } from '../../core/findings/finding.ts';
 import { DEFAULT_SETTINGS } from '../../core/limits.ts';
 import type { PlainMessage } from '../../core/tracking/plain-message.ts';
 import { summarize, type TransferSummary } from '../../core/tracking/summary.ts';
 import type { Transfer } from '../../core/tracking/transfer.ts';
 import { formatSource, parseSource } from '../../core/wire/address.ts';
-import { watchIntake } from '../../engine/receive/intake.ts';
+import { watchSource } from '../../engine/receive/open-source.ts';
 import { Receiver } from '../../engine/receive/receiver.ts';
-import { SourceReader } from '../../engine/receive/source-reader.ts';
+import type { SourceReader } from '../../engine/receive/source-reader.ts';
 import { amqpDial } from '../amqp/dial.ts';
 import type { BrokerOptions } from '../api.ts';
 import { nodePlatform as platform } from '../platform.ts';
@@ -24,7 +24,7 @@ export interface MonitorOptions extends BrokerOptions {
   listen?: { host: string; port: number };
   record?: RecordOptions;
   /** Called when a transfer stalls or ends. */
-  onTransfer(summary: TransferSummary, findings: Finding[]): void;
+  onTransfer(summary: TransferSummary, findings: WordedFinding[]): void;
   onMessage(message: PlainMessage): void;
   /** Called with undefined once the source is subscribed. */
   onSource(source: string, problem: Problem | undefined): void;
@@ -75,7 +75,7 @@ export async function monitor(options: MonitorOptions): Promise<void> {
       async function settle(transfer: Transfer): Promise<void> {
         const hasEnded = transfer.state !== 'stalled';
         if (transfer.hasVerdict && !transfer.facts.ambiguous) toldAsSure.add(transfer);
-        options.onTransfer(summarize(transfer), findingsOf(transfer));
+        options.onTransfer(summarize(transfer), explain(transfer));
         await recorder?.record(transfer);
         if (hasEnded) await store.release(transfer);
       }
@@ -84,7 +84,7 @@ export async function monitor(options: MonitorOptions): Promise<void> {
         changed(transfer) {
           // A later segment can put a verdict in doubt after its line is out, so the line comes again.
           if (!transfer.facts.ambiguous || !toldAsSure.delete(transfer)) return;
-          options.onTransfer(summarize(transfer), findingsOf(transfer));
+          options.onTransfer(summarize(transfer), explain(transfer));
         },
         messageAdded: (message) => options.onMessage(message),
       });
@@ -99,16 +99,7 @@ export async function monitor(options: MonitorOptions): Promise<void> {
           if (problem?.message !== told) options.onSource(name, problem);
           told = problem?.message;
         };
-        readers.set(
-          name,
-          new SourceReader(source, {
-            dial,
-            platform,
-            receiver,
-            intake: watchIntake(name, receiver, store),
-            onChange,
-          }),
-        );
+        readers.set(name, watchSource(source, { dial, platform, receiver, store, onChange }));
       }
       signal?.addEventListener('abort', () => resolve());
       if (signal?.aborted) resolve();

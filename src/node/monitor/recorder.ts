@@ -1,7 +1,7 @@
 import { rename, stat, writeFile } from 'node:fs/promises';
 import { format, parse } from 'node:path';
 import { invalid, messageOf, SegwatchError } from '../../core/errors.ts';
-import { findingsOf } from '../../core/findings/findings.ts';
+import { explain } from '../../core/findings/findings.ts';
 import type { Transfer } from '../../core/tracking/transfer.ts';
 import { CAPTURE_START, captureEntry } from '../../engine/capture/capture-file.ts';
 import type { Receiver } from '../../engine/receive/receiver.ts';
@@ -11,7 +11,7 @@ import { readAt, withFile } from '../files/file-io.ts';
 
 export interface RecordOptions {
   file: string;
-  /** For the file and its forerunner together. */
+  /** For the file and the one before it together. */
   maxBytes: number;
   onlyFaulty: boolean;
   withPayloads: boolean;
@@ -34,7 +34,7 @@ export class Recorder {
   /** An earlier run's file may end in a torn entry, so it is rolled and not added to. */
   start(): Promise<void> {
     return this.#onDisk(async () => {
-      const sizes = await Promise.all([this.#options.file, this.#forerunner()].map(captureSize));
+      const sizes = await Promise.all([this.#options.file, this.#previousFile()].map(captureSize));
       await this.#begin((sizes[0] ?? 0) > CAPTURE_START.length);
     });
   }
@@ -44,7 +44,7 @@ export class Recorder {
     const room = maxBytes / 2 - CAPTURE_START.length;
     return this.#onDisk(async () => {
       const isFaulty =
-        !transfer.hasVerdict || findingsOf(transfer).some(({ code }) => code !== 'payload-dropped');
+        !transfer.hasVerdict || explain(transfer).some(({ code }) => code !== 'payload-dropped');
       const version =
         transfer.ledger.received + transfer.facts.conflicts.length + Number(transfer.hasVerdict);
       if ((onlyFaulty && !isFaulty) || this.#written.get(transfer) === version) return;
@@ -69,12 +69,12 @@ export class Recorder {
   }
 
   async #begin(rolls: boolean): Promise<void> {
-    if (rolls) await rename(this.#options.file, this.#forerunner());
+    if (rolls) await rename(this.#options.file, this.#previousFile());
     await writeFile(this.#options.file, CAPTURE_START, { mode: 0o600 });
     this.#bytes = 0;
   }
 
-  #forerunner(): string {
+  #previousFile(): string {
     const { dir, name, ext } = parse(this.#options.file);
     return format({ dir, name: `${name}.1`, ext });
   }

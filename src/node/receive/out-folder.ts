@@ -4,7 +4,7 @@ import { copyFile, lstat, mkdir, readdir, rm, stat, writeFile } from 'node:fs/pr
 import { extname, join, resolve } from 'node:path';
 import type { Message } from 'amqplib';
 import { encodeText, type Bytes } from '../../core/bytes.ts';
-import { findingsOf } from '../../core/findings/findings.ts';
+import { explain } from '../../core/findings/findings.ts';
 import { safeFileName } from '../../core/text/file-name.ts';
 import { ticketText } from '../../core/text/reports.ts';
 import { fingerprint } from '../../core/tracking/fingerprint.ts';
@@ -92,7 +92,7 @@ export class OutFolder {
     );
     await writePieces(`${stem}.segwatch`, [CAPTURE_START, ...entry]);
     await writePieces(`${stem}.reason.txt`, [
-      encodeText(`${reason}\n\n${ticketText(summarize(transfer), findingsOf(transfer))}\n`),
+      encodeText(`${reason}\n\n${ticketText(summarize(transfer), explain(transfer))}\n`),
     ]);
     await syncDirectory(dir);
     return `${stem}.reason.txt`;

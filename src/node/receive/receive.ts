@@ -1,6 +1,10 @@
+import { Readable } from 'node:stream';
+import { buffer } from 'node:stream/consumers';
+import type { Bytes } from '../../core/bytes.ts';
 import { messageOf, SegwatchError } from '../../core/errors.ts';
+import type { Transfer } from '../../core/tracking/transfer.ts';
+import { readPieces } from '../../engine/store/folder.ts';
 import type { ReceivedTransfer, ReceiveOptions, Receiving } from '../api.ts';
-import { handOut, type HandedOut } from './handed-out.ts';
 import { Session } from './session.ts';
 
 /**
@@ -20,7 +24,7 @@ export function receive(options: ReceiveOptions): Receiving {
           isLeftEarly = false;
         } finally {
           if (isLeftEarly && !options.signal?.aborted)
-            await handed.stumble('the loop was left before it was done');
+            await handed.noteFailure('the loop was left before it was done');
         }
         await handed.received.done();
       }
@@ -55,8 +59,47 @@ async function handle(
     } catch (error) {
       // Neither a full disk nor a shutdown is the transfer's fault, so it stays as it is for the next run.
       if (error instanceof SegwatchError && error.code === 'storage') throw error;
-      if (signal?.aborted || !(await handed.stumble(messageOf(error)))) return;
+      if (signal?.aborted || !(await handed.noteFailure(messageOf(error)))) return;
     }
   }
   await handed.received.done();
+}
+
+interface HandedOut {
+  received: ReceivedTransfer;
+  /** Counts one failure of its handler, and resolves to whether it may be tried again. */
+  noteFailure(reason: string): Promise<boolean>;
+}
+
+/** A transfer as the library's user holds it. The first of `done` and `fail` settles it. */
+function handOut(transfer: Transfer, session: Session): HandedOut {
+  const { labels, ledger, facts } = transfer;
+  let settled: Promise<void> | undefined;
+  async function* chunks(): AsyncGenerator<Bytes> {
+    yield* readPieces(await session.folder.pieces(transfer));
+  }
+
+  const received: ReceivedTransfer = {
+    id: labels.id,
+    name: labels.name,
+    type: labels.type,
+    size: ledger.bytes,
+    sha256: facts.digest,
+    headers: facts.headers,
+    state: transfer.state === 'verified' ? 'verified' : 'complete',
+    stream: () => Readable.from(chunks(), { objectMode: false }),
+    bytes: () => buffer(chunks()),
+    json: async () => JSON.parse(new TextDecoder().decode(await received.bytes())) as unknown,
+    save: () => session.onDisk(() => session.folder.save(transfer)),
+    done: () => (settled ??= session.done(transfer)),
+    fail: (reason) => (settled ??= session.fail(transfer, reason)),
+  };
+
+  async function noteFailure(reason: string): Promise<boolean> {
+    if (settled) return settled.then(() => false);
+    if (!(await session.onDisk(() => session.folder.noteFailure(transfer)))) return true;
+    await received.fail(`its handler failed twice: ${reason}`);
+    return false;
+  }
+  return { received, noteFailure };
 }

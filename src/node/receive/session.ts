@@ -7,11 +7,11 @@ import { summarize } from '../../core/tracking/summary.ts';
 import type { Transfer } from '../../core/tracking/transfer.ts';
 import { formatSource, parseSource, type Source } from '../../core/wire/address.ts';
 import type { Outcome } from '../../core/wire/feedback.ts';
-import { Consumer } from '../../engine/receive/consumer.ts';
 import { FeedbackSender } from '../../engine/receive/feedback-sender.ts';
 import { Handover } from '../../engine/receive/handover.ts';
+import { consumeSource } from '../../engine/receive/open-source.ts';
 import { Receiver } from '../../engine/receive/receiver.ts';
-import { SourceReader } from '../../engine/receive/source-reader.ts';
+import type { SourceReader } from '../../engine/receive/source-reader.ts';
 import { Signal } from '../../engine/signal.ts';
 import { tryFolderLock } from '../../os/folder-lock.ts';
 import { companionQueue } from '../amqp/companion-queue.ts';
@@ -22,11 +22,11 @@ import { nodePlatform as platform } from '../platform.ts';
 import { throttled } from '../throttled.ts';
 import { DeadLetters } from './dead-letters.ts';
 import { OutFolder, partsDirOf } from './out-folder.ts';
-import { soleConsumer } from './sole-consumer.ts';
+import { withQueueLock } from './queue-lock.ts';
 
 const LOCK_RETRY_MS = 500;
 /** How long the last feedback may keep a closing receiver. */
-const FAREWELL_MS = 3_000;
+const FEEDBACK_DRAIN_MS = 3_000;
 const STANDBY: Problem = {
   code: 'refused',
   message:
@@ -155,7 +155,7 @@ export class Session {
     this.#isClosed = true;
     this.#receiver.stop();
     for (const cleanUp of this.#cleanUps.reverse()) await cleanUp();
-    await this.#feedback?.drain(FAREWELL_MS);
+    await this.#feedback?.drain(FEEDBACK_DRAIN_MS);
     if (!this.#failure) this.#tellOfLeftovers();
     this.#progress.finish();
   }
@@ -170,10 +170,10 @@ export class Session {
     const [source, receiver, store] = [this.#source, this.#receiver, this.folder.store];
     const hasEnough = (): boolean => this.#handover.hasWaiting(count - this.#doneCount);
     const onFatal = (problem: Problem): void => this.#stopWith(problem);
-    const consumer = new Consumer(
+    const reader: SourceReader = consumeSource(
+      source,
       { strictOrder, rejectOthers: false },
       {
-        source: formatSource(source),
         platform,
         receiver,
         store,
@@ -192,24 +192,23 @@ export class Session {
             : { add: () => {}, flush: () => Promise.resolve() },
         hasEnough,
         onStoreFailure: onFatal,
+        dial: source.kind === 'consume' ? withQueueLock(this.#dial, source.queue, declare) : this.#dial,
+        onChange: () => {
+          const { state, problem, pause, isStandby } = reader.status;
+          // `onWaiting` takes a problem, and programs know a pause there by this code.
+          const waitingFor = isStandby
+            ? STANDBY
+            : pause
+              ? { code: 'storage' as const, message: pause.message }
+              : problem;
+          if (state === 'failed' && problem) this.#stopWith(problem);
+          else if (state !== 'connecting' && !hasEnough() && !this.#failure) this.#tell(waitingFor);
+        },
       },
     );
-    const reader: SourceReader = new SourceReader(source, {
-      platform,
-      receiver,
-      intake: consumer,
-      dial: source.kind === 'consume' ? soleConsumer(this.#dial, source.queue, declare) : this.#dial,
-      onChange: () => {
-        const { state, problem, isStandby } = reader.status;
-        if (state === 'failed' && problem) this.#stopWith(problem);
-        else if (state !== 'connecting' && !hasEnough() && !this.#failure)
-          this.#tell(isStandby ? STANDBY : problem);
-      },
-    });
     // The folder's lock goes only once nothing more is being written.
     this.#cleanUps.push(
       () => store.flush().catch(() => {}),
-      () => consumer.stop(),
       () => reader.stop(),
     );
   }

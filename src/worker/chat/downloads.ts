@@ -3,9 +3,10 @@ import { FILES_STREAM } from '../../core/chat/names.ts';
 import { invalid } from '../../core/errors.ts';
 import { DEFAULT_SETTINGS } from '../../core/limits.ts';
 import type { Transfer } from '../../core/tracking/transfer.ts';
-import { formatSource, type Source } from '../../core/wire/address.ts';
+import type { Source } from '../../core/wire/address.ts';
 import { HEADER, readLabels, type Headers } from '../../core/wire/headers.ts';
-import { watchIntake, type Intake } from '../../engine/receive/intake.ts';
+import type { Intake } from '../../engine/receive/intake.ts';
+import { watchIntake } from '../../engine/receive/open-source.ts';
 import { Receiver } from '../../engine/receive/receiver.ts';
 import { SourceReader } from '../../engine/receive/source-reader.ts';
 import type { PayloadStore } from '../../engine/store/payload-store.ts';
@@ -130,7 +131,7 @@ export class Downloads {
 
   #read(key: string, download: Download): SourceReader {
     const receiver = this.#receiver;
-    const watch = watchIntake(formatSource(SOURCE), receiver, this.#store);
+    const watch = watchIntake(SOURCE, receiver, this.#store);
     const intake: Intake = {
       ...watch,
       take: (delivery, link) => {

@@ -2,7 +2,7 @@ import { CHAT_HEADER, decodeLine, encodeLine } from '../../core/chat/line.ts';
 import { directQueue, directStream, parseChatName } from '../../core/chat/names.ts';
 import { attempt, toProblem, type Problem, type SegwatchError } from '../../core/errors.ts';
 import type { Delivery } from '../../engine/link.ts';
-import { isPassing, Reconnector } from '../../engine/reconnector.ts';
+import { isTransient, Reconnector } from '../../engine/reconnector.ts';
 import { browserPlatform } from '../platform.ts';
 import { subscriptionOf } from '../stomp/destinations.ts';
 import type { StompDial } from '../stomp/dial.ts';
@@ -73,7 +73,7 @@ export class Mailbox {
   }
 
   #lost(error: SegwatchError): boolean {
-    if (error.code !== 'refused') return isPassing(error);
+    if (error.code !== 'refused') return isTransient(error);
     if (!this.#mayDeclare) return true;
     // The queue may exist with other arguments, so attempts alternate between declaring it and only subscribing.
     if (!this.#declaresNext) this.problem = toProblem(error);

@@ -11,7 +11,7 @@ import { directQueue, directStream, FILES_STREAM, parseChatName, roomStream } fr
 import { invalid, messageOf, SegwatchError } from '../../core/errors.ts';
 import { formatBytes } from '../../core/text/format.ts';
 import { DEFAULT_SEGMENT_SIZE } from '../../core/wire/segment.ts';
-import { isPassing, Reconnector } from '../../engine/reconnector.ts';
+import { isTransient, Reconnector } from '../../engine/reconnector.ts';
 import type { SendStatus } from '../../engine/send/send-request.ts';
 import { Send } from '../../engine/send/send.ts';
 import { TaskQueue } from '../../engine/store/task-queue.ts';
@@ -160,8 +160,8 @@ async function markFilesStream(publisher: SerialPublisher, dial: StompDial): Pro
           },
         ),
       lost(error) {
-        if (!isPassing(error)) reject(error);
-        return isPassing(error);
+        if (!isTransient(error)) reject(error);
+        return isTransient(error);
       },
     });
   });

@@ -3,7 +3,7 @@ import { decodeText, encodeText } from '../../core/bytes.ts';
 import { PRESENCE_KEY } from '../../core/chat/names.ts';
 import { readJson } from '../../core/wire/json.ts';
 import type { Link } from '../../engine/link.ts';
-import { isPassing, Reconnector } from '../../engine/reconnector.ts';
+import { isTransient, Reconnector } from '../../engine/reconnector.ts';
 import { browserPlatform } from '../platform.ts';
 import type { StompDial } from '../stomp/dial.ts';
 
@@ -56,7 +56,7 @@ export class Presence {
         this.#link = link;
         this.#announce('hello');
       },
-      lost: isPassing,
+      lost: isTransient,
     });
   }
 

@@ -1,8 +1,8 @@
 import { CHAT_HEADER, decodeLine, lineKey } from '../../core/chat/line.ts';
-import { SegwatchError, toProblem, type Problem } from '../../core/errors.ts';
+import { toProblem, type Problem } from '../../core/errors.ts';
 import { formatBytes } from '../../core/text/format.ts';
 import type { Delivery } from '../../engine/link.ts';
-import { isPassing, Reconnector } from '../../engine/reconnector.ts';
+import { isTransient, Pause, Reconnector } from '../../engine/reconnector.ts';
 import { browserPlatform } from '../platform.ts';
 import type { StompDial } from '../stomp/dial.ts';
 import type { StompLink } from '../stomp/stomp-link.ts';
@@ -42,11 +42,10 @@ export class StreamLog {
         this.#report(true, undefined);
       },
       lost: (error) => {
-        if (error.code === 'cancelled') return true;
         const isRefusal = error.code === 'refused';
         if (isRefusal) refusals++;
         this.#report(false, isRefusal && refusals <= TRANSIENT_REFUSALS ? undefined : toProblem(error));
-        return isPassing(error) || isRefusal;
+        return isTransient(error) || isRefusal;
       },
     });
   }
@@ -83,7 +82,7 @@ export class StreamLog {
 
   #goBack(link: StompLink, offset: number): void {
     this.#nextOffset = offset;
-    link.close(new SegwatchError('cancelled', 'Going back for the history.'));
+    this.#reconnector.pause(link, new Pause('seek', 'Going back for the history.'));
   }
 
   #take({ body, headers, offset }: Delivery): void {

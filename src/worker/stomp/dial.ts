@@ -1,6 +1,6 @@
 import { SegwatchError } from '../../core/errors.ts';
 import type { Broker } from '../../core/wire/broker-address.ts';
-import { isPassing } from '../../engine/reconnector.ts';
+import { isTransient } from '../../engine/reconnector.ts';
 import { insecureConnection, likelyAtLimit, unreachable } from './connect-errors.ts';
 import { StompLink } from './stomp-link.ts';
 
@@ -25,7 +25,7 @@ export function stompDial(broker: Broker): StompDial {
       } catch (error) {
         if (!(error instanceof SegwatchError)) throw error;
         if (error.code === 'bad-vhost' && hasConnected) failure = likelyAtLimit(broker);
-        else if (!isPassing(error)) throw error;
+        else if (!isTransient(error)) throw error;
         else if (error.code !== 'unreachable') failure = error;
       }
     }

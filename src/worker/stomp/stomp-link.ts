@@ -235,7 +235,7 @@ export class StompLink implements Link {
     if (!this.#subscription) return;
     this.#stopBinding?.();
     const heldBack = (this.#heldBack = new Array<() => void>());
-    if (this.#source?.kind === 'consume') await this.#window.lull(() => this.#roundTrip());
+    if (this.#source?.kind === 'consume') await this.#window.waitForPause(() => this.#roundTrip());
     // After a bare UNSUBSCRIBE, nothing could be acknowledged any more.
     await this.#resubscribe({ destination: SILENT_QUEUE });
     // The last deliveries come behind that receipt.
@@ -295,6 +295,7 @@ function toDelivery(all: Headers, body: Bytes, destination: string): Delivery {
     headers,
     destination,
     redelivered: all.redelivered === 'true',
+    at: browserPlatform.now(),
     offset: offset === undefined ? undefined : Number(offset),
     tag: all['message-id'] ?? '',
   };

@@ -2,6 +2,7 @@ import { openDB, type IDBPDatabase } from 'idb';
 import * as v from 'valibot';
 import { fromRecord, recordSchema, toRecord, type TransferRecord } from '../../core/tracking/record.ts';
 import type { Transfer } from '../../core/tracking/transfer.ts';
+import { readLabels } from '../../core/wire/headers.ts';
 import type { Receiver } from '../../engine/receive/receiver.ts';
 import { browserPlatform } from '../platform.ts';
 
@@ -39,12 +40,12 @@ export class History {
     }
     this.#receiver.listen({
       changed: (transfer) => {
-        // A stream read from its start brings its transfers back by itself.
-        const comesBack = /^stream:[^/]*\//.test(transfer.identity.source);
+        // A stream that is read again brings its transfers back by itself.
+        if (transfer.origin === 'capture' || transfer.ownsBytes || transfer.source.canBeReread) return;
         // Of one that is still arriving, only a gap is worth a write at every change.
         const isWorthKeeping =
           transfer.state !== 'receiving' || transfer.facts.missingBelow > 0 || this.#keys.has(transfer);
-        if (transfer.origin === 'watched' && isWorthKeeping && !comesBack) this.#queue(transfer, true);
+        if (isWorthKeeping) this.#queue(transfer, true);
       },
       removed: (transfer) => {
         if (this.#keys.has(transfer)) this.#queue(transfer, false);
@@ -71,13 +72,12 @@ export class History {
       }
     }
     for (const { key, record } of kept.reverse()) {
-      const transfer = fromRecord(record, 'history');
       const { stallMs, expiryMs } = this.#receiver.tracker.settings;
-      if (transfer.state === 'receiving' && transfer.isWhole) transfer.conclude(undefined);
-      else if (!transfer.hasVerdict && transfer.state !== 'expired') {
-        if (browserPlatform.now() - transfer.ledger.lastAt < stallMs + expiryMs) transfer.origin = 'watched';
-      }
-      transfer.facts.payloadDropped = true;
+      const isOpen = record.facts.state === 'receiving' || record.facts.state === 'stalled';
+      const isLive = isOpen && browserPlatform.now() - (record.log.at.at(-1) ?? 0) < stallMs + expiryMs;
+      const transfer = fromRecord(record, { origin: 'history', ownsBytes: false, isLive });
+      if (transfer.isWhole && !transfer.hasVerdict) transfer.conclude({});
+      transfer.mark('payloadDropped');
       this.#keys.set(transfer, key);
       this.#receiver.adopt(transfer);
     }
@@ -124,7 +124,7 @@ export class History {
 function isSame(a: TransferRecord, b: TransferRecord): boolean {
   return (
     a.identity.source === b.identity.source &&
-    a.facts.headers['transfer-id'] === b.facts.headers['transfer-id'] &&
+    readLabels(a.facts.headers).id === readLabels(b.facts.headers).id &&
     a.log.fingerprint[0] === b.log.fingerprint[0] &&
     Math.abs(a.identity.startedAt - b.identity.startedAt) < 2_000
   );

@@ -74,7 +74,7 @@ export function DetailHead({ row, missing }: { row: TransferRow; missing: readon
             },
             {
               label: 'Remove',
-              action: () => removeItems('transfer', [{ key, isConsumed: row.origin === 'consumed' }]),
+              action: () => removeItems('transfer', [{ key, isConsumed: row.ownsBytes }]),
             },
           ]}
         />
@@ -125,7 +125,7 @@ function describe(row: TransferRow): string[] {
   parts.push(formatRate(rate));
   if (verdict) parts.push(`took ${formatDuration(row.lastNewAt - row.startedAt)}`);
   const toCome = (total - 1 - row.highest) * (expectedBytes / total);
-  if (state === 'receiving' && toCome > 0 && row.origin !== 'capture') {
+  if (state === 'receiving' && toCome > 0 && row.isLive) {
     parts.push(`about ${formatDuration(Math.ceil(toCome / rate) * 1000)} left`);
   }
   return parts;

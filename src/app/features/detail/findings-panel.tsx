@@ -1,12 +1,12 @@
 import type { ReactNode } from 'react';
-import type { Finding } from '../../../core/findings/finding.ts';
+import type { WordedFinding } from '../../../core/findings/finding.ts';
 import { ticketText } from '../../../core/text/reports.ts';
 import type { TransferRow } from '../../../worker/protocol.ts';
 import { CopyButton } from '../../ui/clipboard.tsx';
 
 interface FindingsProps {
   row: TransferRow;
-  findings: Finding[];
+  findings: WordedFinding[];
   chosen?: string;
   onChoose: (code: string | undefined) => void;
 }

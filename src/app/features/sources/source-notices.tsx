@@ -16,14 +16,12 @@ export function SourceNotices(): ReactNode {
   const { wanted, isStorageAtRisk } = useWatching();
   const hasBroker = useConnection(({ broker }) => broker !== undefined);
   const sources = useLive((live) => live.sources);
-  const firehoses = sources.filter(
-    ({ source, state }) => source.startsWith('firehose:') && state === 'connected',
-  );
+  const firehoses = sources.filter(({ sees, state }) => sees === 'deliveries' && state === 'connected');
   // When the broker is away every source has the same complaint, and one notice will do.
   const troubled = new Map<string, SourceView[]>();
   for (const each of sources) {
-    if (each.problem)
-      troubled.set(each.problem.message, [...(troubled.get(each.problem.message) ?? []), each]);
+    const { message } = each.problem ?? each.pause ?? {};
+    if (message) troubled.set(message, [...(troubled.get(message) ?? []), each]);
   }
 
   return (
@@ -42,7 +40,7 @@ export function SourceNotices(): ReactNode {
         ),
       )}
       {[...troubled].map(([message, views]) => (
-        <Trouble key={message} views={views} />
+        <Trouble key={message} message={message} views={views} />
       ))}
       {firehoses.length > 0 && firehoses.every(({ deliveries }) => deliveries === 0) && <QuietFirehose />}
       {firehoses.map(
@@ -50,8 +48,8 @@ export function SourceNotices(): ReactNode {
           source === 'firehose:#' && queues.length > 0 && <SeenQueues key={source} queues={queues} />,
       )}
       {sources.map(
-        ({ source, state, deliveries }) =>
-          source.startsWith('consume:') &&
+        ({ source, sees, state, deliveries }) =>
+          sees === 'queue' &&
           state === 'connected' &&
           deliveries === 0 && <QuietQueue key={source} source={source} />,
       )}
@@ -71,11 +69,11 @@ export function SourceNotices(): ReactNode {
   );
 }
 
-function Trouble({ views }: { views: SourceView[] }): ReactNode {
+function Trouble({ message, views }: { message: string; views: SourceView[] }): ReactNode {
   const [first] = views;
-  if (!first?.problem) return null;
+  if (!first) return null;
   const { state, problem, source } = first;
-  const isOfSource = problem.code === 'refused' || problem.code === 'storage';
+  const isOfSource = state === 'paused' || problem?.code === 'refused' || problem?.code === 'storage';
   const actions = (
     <>
       {state !== 'paused' && (
@@ -97,7 +95,7 @@ function Trouble({ views }: { views: SourceView[] }): ReactNode {
           <code>{source}</code> is paused.{' '}
         </strong>
       )}
-      {problem.message} {state === 'retrying' && 'We keep trying.'}
+      {message} {state === 'retrying' && 'We keep trying.'}
     </Notice>
   );
 }

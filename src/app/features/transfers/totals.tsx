@@ -65,7 +65,7 @@ function Figure({ label, value, tone = '' }: { label: string; value: string; ton
 function count(transfers: TransferRow[]): Record<'inFlight' | 'finished' | 'attention' | 'missing', number> {
   const totals = { inFlight: 0, finished: 0, attention: 0, missing: 0 };
   for (const row of transfers) {
-    if (row.state === 'receiving') totals.inFlight += Number(row.origin !== 'capture');
+    if (row.state === 'receiving') totals.inFlight += Number(row.isLive);
     else if (row.received === row.total) totals.finished++;
     if (needsAttention(row)) totals.attention++;
     totals.missing += row.missingCount;

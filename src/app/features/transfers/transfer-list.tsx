@@ -17,10 +17,10 @@ export function TransferList({ actionsFor }: { actionsFor: (rows: TransferRow[])
   const hasAny = useLive((live) => live.transfers.length > 0);
 
   function clear(): void {
-    const settled = rows.filter(({ state, origin }) => state !== 'receiving' || origin === 'capture');
+    const settled = rows.filter(({ state, isLive }) => state !== 'receiving' || !isLive);
     removeItems(
       'transfer',
-      settled.map(({ key, origin }) => ({ key, isConsumed: origin === 'consumed' })),
+      settled.map(({ key, ownsBytes }) => ({ key, isConsumed: ownsBytes })),
     );
   }
 

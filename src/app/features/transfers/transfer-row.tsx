@@ -65,7 +65,7 @@ function describeProgress(row: TransferRow): string {
 }
 
 function Timing({ row }: { row: TransferRow }): ReactNode {
-  const isWaiting = row.state === 'stalled' && (row.origin === 'watched' || row.origin === 'consumed');
+  const isWaiting = row.state === 'stalled' && row.isLive;
   if (isWaiting) return <QuietFor since={row.lastNewAt} />;
   return (
     <span className="fixed">

@@ -1,0 +1,115 @@
+import { countIn, describeRanges as list, type Range } from '../ranges.ts';
+import { formatCount, formatDuration, plural } from '../text/format.ts';
+import type { Finding, FindingCode, WordedFinding } from './finding.ts';
+
+export type Words = [title: string, detail: string];
+
+export function wordFinding<Code extends FindingCode>(finding: Finding<Code>): WordedFinding {
+  const { code, severity, ranges } = finding;
+  const [title, detail] = WORDS[finding.code](finding);
+  return { code, severity, title, detail, ranges };
+}
+
+/** A sentence's subject: `Segment 3`, `Segments 7–9`, or a count where a list would be long. */
+export function nameSegments(ranges: readonly Range[]): string {
+  const count = countIn(ranges);
+  if (ranges.length > 3) return `${formatCount(count)} segments`;
+  return `${count === 1 ? 'Segment' : 'Segments'} ${list(ranges)}`;
+}
+
+const LIKELY_LOSS = {
+  publishes: 'the loss likely lies before the broker, at the sender.',
+  queue:
+    'the loss likely lies before the broker, at the sender. Another consumer on the queue could also be the cause.',
+  deliveries: 'the consumer likely has the same gap.',
+};
+
+const WORDS: { [Code in FindingCode]: (finding: Finding<Code>) => Words } = {
+  missing: ({ ranges, highest, sees }) => [
+    `${nameSegments(ranges)} never arrived`,
+    `Numbers up to ${highest} came, but not ${list(ranges)}. We missed nothing at that point, so ${LIKELY_LOSS[sees]}`,
+  ],
+  'missing-tail': ({ ranges }) => [
+    `It stopped short: ${nameSegments(ranges).toLowerCase()} never arrived`,
+    'Nothing new came while we listened for the stall time, so the sender likely stopped or is stuck.',
+  ],
+  'not-delivered': ({ ranges, delivered, looksLikePrefetch }) => [
+    `${nameSegments(ranges)} not delivered`,
+    'The firehose shows deliveries, so the rest was not delivered and may still be queued.' +
+      (looksLikePrefetch
+        ? ` Deliveries stopped at exactly ${formatCount(delivered)}, which suggests a full prefetch window: a consumer that acknowledges only at the end needs a prefetch count above the total.`
+        : ''),
+  ],
+  'joined-late': ({ ranges }) => [
+    'It began before we were watching',
+    `${nameSegments(ranges)} likely went by before watching began. That is no sign of a fault in the sender.`,
+  ],
+  'counts-from-one': ({ total }) => [
+    'The sender likely counts from 1',
+    `Segment 0 never came, and a message numbered ${total} of ${total} did. Numbers run from 0 to ${total - 1}, so have the sender subtract 1.`,
+  ],
+  outage: ({ ranges, cause, lastedMs, mayStillCome }) => [
+    `We were ${cause} while it ran${lastedMs ? `, for ${formatDuration(lastedMs)}` : ''}`,
+    ranges.length === 0
+      ? 'No segment is missing for it.'
+      : mayStillCome
+        ? `We lack ${list(ranges)}. The broker keeps what we have not read, so it may still come.`
+        : `We lack ${list(ranges)}. The likely cause is on our side, not the sender’s: a tap keeps nothing while we are away, and drops its oldest messages when full.`,
+  ],
+  'second-consumer': ({ ranges, lacking, inEvery, sees }) => [
+    `About ${lacking} in every ${inEvery} segments never arrived`,
+    `We lack ${list(ranges)}. So even a pattern likely means a second consumer on ${sees === 'queue' ? 'the queue' : 'a queue that these segments passed'}, served in turn.`,
+  ],
+  'requeue-loop': ({ ranges, awaited }) => [
+    `Likely a requeue loop, waiting for ${awaited}`,
+    `${list(ranges)} came again and again past the hole at ${awaited}. The consumer likely puts back whatever is ahead of its turn, and waits for a segment that is gone.`,
+  ],
+  'consumer-restart': ({ isListedAgain }) => [
+    'Deliveries began again from 0',
+    `The same first segment came again${isListedAgain ? ', and is listed as a new transfer' : ''}. Likely a consumer restart, after which the broker redelivers all that was not acknowledged; or the sender began again.`,
+  ],
+  'strict-order': ({ expected, came }) => [
+    `It would fail a strict receiver at segment ${expected}`,
+    `${came} came when ${expected} was due. A receiver that demands order, as Zensearch's does, stops there.`,
+  ],
+  late: ({ ranges, worstMs }) => [
+    `${plural(countIn(ranges), 'segment')} came late`,
+    `${list(ranges)} came after higher numbers${worstMs === undefined ? '' : `, the latest by ${formatDuration(worstMs)}`}. Likely a resend, a requeue, or a sender that uses several channels.`,
+  ],
+  resent: ({ ranges }) => [
+    `${plural(countIn(ranges), 'segment')} repaired`,
+    `${list(ranges)} came after we asked the sender again.`,
+  ],
+  duplicate: ({ ranges, count }) => [
+    `${plural(count, 'duplicate')} ignored`,
+    `${list(ranges)} came again with the same bytes. Likely a redelivery or a sender's retry.`,
+  ],
+  conflict: ({ ranges, subjects, isSettledByDigest }) => [
+    `A conflict over the ${subjects.join(' and ')}`,
+    `${list(ranges)} disagreed with what came before under the same id. The first was kept${isSettledByDigest ? ', and the digest bears it out' : ''}. Likely two sends share one id.`,
+  ],
+  'digest-mismatch': ({ claimed, found }) => [
+    'SHA-256 does not match',
+    `The sender says ${claimed.slice(0, 16)}…, and the bytes here give ${found.slice(0, 16)}…. A segment likely changed on the way, or the input changed while it was sent.`,
+  ],
+  'size-mismatch': ({ claimed, found }) => [
+    'The size does not match',
+    `The sender says ${plural(claimed, 'byte')}, and the segments hold ${plural(found, 'byte')}. One was likely cut short, or the sender counts characters.`,
+  ],
+  'damaged-in-store': ({ ranges }) => [
+    'Its stored bytes have changed',
+    `${nameSegments(ranges)} no longer reads as it arrived. The fault is in our storage, and not the sender’s. Have it sent again.`,
+  ],
+  ambiguous: () => [
+    'Its grouping is a guess',
+    'Another transfer with the same total was under way here, and neither has an id, so their segments may be mixed. A transfer-id header rules that out.',
+  ],
+  'payload-dropped': () => [
+    'Its bytes are not kept',
+    'Its arrivals are tracked, but the payload was let go: there was no room for it, or it was saved without.',
+  ],
+  expired: ({ by, canResume }) => [
+    'We stopped waiting',
+    `${by === 'limit' ? 'It was the quietest when the limit of open transfers was reached.' : 'It stayed stalled for the expiry time.'} ${canResume ? 'What was consumed stays stored, and it resumes if more arrives.' : 'Later segments begin a new transfer.'}`,
+  ],
+};

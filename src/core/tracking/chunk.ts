@@ -1,0 +1,50 @@
+import type { Bytes } from '../bytes.ts';
+import { readLabels, type Headers } from '../wire/headers.ts';
+import { decodeSegment, type NoSegment } from '../wire/segment.ts';
+import type { SourceTraits } from '../wire/source-traits.ts';
+import type { Arrival, Sighting } from './arrival.ts';
+import { fingerprint } from './fingerprint.ts';
+
+/** A message as a link received it. */
+export interface RawMessage {
+  body: Bytes;
+  headers: Headers;
+  /** Where it was published, in target notation. For a firehose, the queue that delivered it. */
+  destination: string;
+  redelivered: boolean;
+  /** When it came, in milliseconds since 1970. */
+  at: number;
+}
+
+/** A message that is a segment, decoded. Nothing past this reads a header. */
+export interface Chunk {
+  arrival: Arrival;
+  payload: Bytes;
+}
+
+/** `isKnown` says whether a transfer is under way that such a segment could belong to. */
+export function decodeChunk(
+  source: SourceTraits,
+  { body, headers, destination, redelivered, at }: RawMessage,
+  isKnown: (sighting: Sighting) => boolean,
+): Chunk | (NoSegment & { pastEnd?: Sighting }) {
+  const labels = readLabels(headers);
+  const sighting = (total: number): Sighting => ({ source, destination, total, labels });
+  const segment = decodeSegment(body, (total) => labels.id !== undefined || isKnown(sighting(total)));
+  if ('reason' in segment)
+    return segment.pastEndOf ? { ...segment, pastEnd: sighting(segment.pastEndOf) } : segment;
+  const { seq, total, payload } = segment;
+  const arrival: Arrival = {
+    source,
+    destination,
+    total,
+    labels,
+    headers,
+    seq,
+    size: payload.length,
+    fingerprint: fingerprint(payload),
+    at,
+    redelivered,
+  };
+  return { arrival, payload };
+}
