@@ -14,6 +14,12 @@ export interface BrokerFlags {
   json?: true;
 }
 
+export interface TrackingFlags {
+  stall?: number;
+  expire?: number;
+  maxOpen?: number;
+}
+
 const USAGE_EXIT_CODE = 2;
 const EXIT_CODES: Record<ErrorCode, number> = {
   unexpected: 1,
@@ -88,29 +94,28 @@ export function parsedBy<T>(parse: (text: string) => T): (text: string) => T {
   };
 }
 
-export function stallOption(): Option {
-  return new Option('--stall <time>', 'silence after which a transfer is stalled (default: 5 s)').argParser(
-    parsedBy(parseDuration),
-  );
-}
-
-export function expireOption(): Option {
-  return new Option('--expire <time>', 'how long a stalled one is waited for (default: 10 min)').argParser(
-    parsedBy(parseDuration),
-  );
-}
-
-export function maxOpenOption(): Option {
-  return new Option(
-    '--max-open <number>',
-    'the most unfinished transfers to wait for; beyond it the quietest expire (default: 10,000)',
-  ).argParser(
-    parsedBy((text) => {
-      const count = parseCount(text);
-      if (count < 1) throw invalid('Give at least 1.');
-      return count;
-    }),
-  );
+/** Adds the options that say how long `receive` and `watch` wait for a transfer, and for how many. */
+export function withTrackingOptions(command: Command): Command {
+  return command
+    .option(
+      '--stall <time>',
+      'silence after which a transfer is stalled (default: 5 s)',
+      parsedBy(parseDuration),
+    )
+    .option(
+      '--expire <time>',
+      'how long a stalled one is waited for (default: 10 min)',
+      parsedBy(parseDuration),
+    )
+    .option(
+      '--max-open <number>',
+      'the most unfinished transfers to wait for; beyond it the quietest expire (default: 10,000)',
+      parsedBy((text) => {
+        const count = parseCount(text);
+        if (count < 1) throw invalid('Give at least 1.');
+        return count;
+      }),
+    );
 }
 
 export function repeated(value: string, earlier: string[] = []): string[] {

@@ -5,30 +5,26 @@ import { parseCount } from '../core/text/quantities.ts';
 import { receive, type ReceiveOptions } from '../node/index.ts';
 import { parseNonEmpty } from './arguments.ts';
 import {
-  expireOption,
-  maxOpenOption,
-  stallOption,
   brokerCommand,
   parsedBy,
   runWithBroker,
+  withTrackingOptions,
   type BrokerFlags,
+  type TrackingFlags,
 } from './broker-command.ts';
 import { easeCollector } from './ease-collector.ts';
 import { printable, Terminal } from './terminal.ts';
 
-interface ReceiveFlags extends BrokerFlags {
+interface ReceiveFlags extends BrokerFlags, TrackingFlags {
   from: string;
   out: string;
   count?: number;
   declare?: true;
   strictOrder?: true;
-  stall?: number;
-  expire?: number;
-  maxOpen?: number;
 }
 
 export function receiveCommand(): Command {
-  return brokerCommand('receive', 'receive transfers into a folder', [
+  const command = brokerCommand('receive', 'receive transfers into a folder', [
     'segwatch receive --from consume:jobs --out incoming --declare',
     'segwatch receive --from stream:archive/first --out restored --count 1 --json',
   ])
@@ -36,11 +32,8 @@ export function receiveCommand(): Command {
     .requiredOption('--out <folder>', 'for finished files; bad ones go to failed/ in it', parseNonEmpty)
     .option('--count <number>', 'end after this many good files', parsedBy(parseCount))
     .option('--declare', 'declare the queue if it does not exist')
-    .option('--strict-order', 'hold back a segment that is ahead of its turn, for up to a second')
-    .addOption(stallOption())
-    .addOption(expireOption())
-    .addOption(maxOpenOption())
-    .action(run);
+    .option('--strict-order', 'hold back a segment that is ahead of its turn, for up to a second');
+  return withTrackingOptions(command).action(run);
 }
 
 function run(flags: ReceiveFlags): Promise<void> {

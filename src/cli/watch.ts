@@ -10,22 +10,18 @@ import { effectOnOthers } from '../core/wire/coverage.ts';
 import { monitor } from '../node/monitor/monitor.ts';
 import { parseNonEmpty, parsePort } from './arguments.ts';
 import {
-  expireOption,
-  maxOpenOption,
-  stallOption,
   brokerCommand,
   parsedBy,
   repeated,
   runWithBroker,
+  withTrackingOptions,
   type BrokerFlags,
+  type TrackingFlags,
 } from './broker-command.ts';
 import { printable, Terminal } from './terminal.ts';
 
-interface WatchFlags extends BrokerFlags {
+interface WatchFlags extends BrokerFlags, TrackingFlags {
   from?: string[];
-  stall?: number;
-  expire?: number;
-  maxOpen?: number;
   listen?: number;
   host: string;
   record?: string;
@@ -38,18 +34,15 @@ const RECORD_BYTES = 1_000_000_000;
 const SMALLEST_RECORD_BYTES = 10_000;
 
 export function watchCommand(): Command {
-  return brokerCommand('watch', 'report each transfer that stalls or ends, and take no messages', [
+  const command = brokerCommand('watch', 'report each transfer that stalls or ends, and take no messages', [
     "segwatch watch --from 'tap:amq.topic/segwatch.transfer.#'",
     'segwatch watch --from firehose:jobs --listen 9419 --record faults.segwatch --only-faulty',
-  ])
-    .option(
-      '--from <source>',
-      `a tap:, firehose: or stream: source; may repeat (default: ${DEFAULT_SOURCE})`,
-      repeated,
-    )
-    .addOption(stallOption())
-    .addOption(expireOption())
-    .addOption(maxOpenOption())
+  ]).option(
+    '--from <source>',
+    `a tap:, firehose: or stream: source; may repeat (default: ${DEFAULT_SOURCE})`,
+    repeated,
+  );
+  return withTrackingOptions(command)
     .option('--listen <port>', 'serve /metrics and /health', parsePort)
     .option('--host <address>', 'the address for --listen', parseNonEmpty, '127.0.0.1')
     .option('--record <file>', 'write a capture that the page can open', parseNonEmpty)
@@ -65,14 +58,8 @@ export function watchCommand(): Command {
 
 function run(flags: WatchFlags): Promise<void> {
   const terminal = new Terminal(flags.json);
-  const {
-    from = [DEFAULT_SOURCE],
-    listen,
-    host,
-    record,
-    recordSize = RECORD_BYTES,
-    onlyFaulty = false,
-  } = flags;
+  const { from = [DEFAULT_SOURCE], listen, host } = flags;
+  const { record, recordSize = RECORD_BYTES, onlyFaulty = false } = flags;
   return runWithBroker(flags, terminal, async (broker) => {
     if (recordSize < SMALLEST_RECORD_BYTES)
       throw invalid(`--record-size must be at least ${formatBytes(SMALLEST_RECORD_BYTES)}.`);

@@ -6,8 +6,14 @@ import { chooseInstallation, PROVIDERS } from './rabbitmq/choose-installation.ts
 import type { ProviderName } from './rabbitmq/installation.ts';
 import { stopLeftoverNode } from './rabbitmq/leftover-node.ts';
 import { logFileOf } from './rabbitmq/node-files.ts';
-import { freeNodePorts, standardNodePorts } from './rabbitmq/node-ports.ts';
-import { brokerAccess, DEFAULT_PLUGINS, type BrokerAccess, type NodeSpec } from './rabbitmq/node-spec.ts';
+import {
+  brokerAccess,
+  DEFAULT_PLUGINS,
+  freeNodePorts,
+  standardNodePorts,
+  type BrokerAccess,
+  type NodeSpec,
+} from './rabbitmq/node-spec.ts';
 
 export interface LocalBrokerOptions {
   freePorts: boolean;
@@ -32,7 +38,7 @@ export async function prepareLocalBroker(
   folder: DataFolder,
   options: LocalBrokerOptions,
 ): Promise<LocalBroker> {
-  const { announce, signal } = options;
+  const { allowGuest, trace, announce, signal } = options;
   const { nodeName, cookie, password, lastNode } = folder.state;
   await clearUpKilledRun(folder, announce);
 
@@ -49,17 +55,8 @@ export async function prepareLocalBroker(
   const ports = options.freePorts
     ? await freeNodePorts()
     : await standardNodePorts(lastNode?.ports, announce);
-  const { allowGuest, trace } = options;
-  const spec: NodeSpec = {
-    dir,
-    nodeName,
-    cookie,
-    password,
-    ports,
-    plugins: DEFAULT_PLUGINS,
-    allowGuest,
-    trace,
-  };
+  const plugins = DEFAULT_PLUGINS;
+  const spec: NodeSpec = { dir, nodeName, cookie, password, ports, plugins, allowGuest, trace };
   let node: BrokerNode | undefined;
   let isUp = false;
 

@@ -1,5 +1,5 @@
 import { lazy, useEffect, type ReactNode } from 'react';
-import { openCaptureFile } from '../features/captures/open-capture.ts';
+import { openCaptureFile } from '../features/captures/capture-actions.ts';
 import { ConnectionNotices } from '../features/connection/connection-notices.tsx';
 import { WarmUp } from '../features/detail/warm-up.tsx';
 import { MessagesView } from '../features/messages/messages-view.tsx';

@@ -1,5 +1,5 @@
 import type { ReactNode } from 'react';
-import { chooseCapture } from '../features/captures/open-capture.ts';
+import { chooseCapture } from '../features/captures/capture-actions.ts';
 import { ConnectionPill } from '../features/connection/connection-pill.tsx';
 import { SourcesButton } from '../features/sources/sources-button.tsx';
 import { useChat } from '../state/chat.ts';

@@ -1,5 +1,5 @@
 import type { ReactNode } from 'react';
-import { listActions } from '../features/captures/list-actions.ts';
+import { listActions } from '../features/captures/capture-actions.ts';
 import { TransferDetail } from '../features/detail/transfer-detail.tsx';
 import { Samples } from '../features/send/samples.tsx';
 import { SendList } from '../features/send/send-list.tsx';

@@ -5,8 +5,13 @@ import { join } from 'node:path';
 import { launchNode, type BrokerNode } from '../rabbitmq/broker-node.ts';
 import { chooseInstallation } from '../rabbitmq/choose-installation.ts';
 import { callManagement } from '../rabbitmq/management-api.ts';
-import { freeNodePorts } from '../rabbitmq/node-ports.ts';
-import { brokerAccess, DEFAULT_PLUGINS, type BrokerAccess, type NodeSpec } from '../rabbitmq/node-spec.ts';
+import {
+  brokerAccess,
+  DEFAULT_PLUGINS,
+  freeNodePorts,
+  type BrokerAccess,
+  type NodeSpec,
+} from '../rabbitmq/node-spec.ts';
 
 export interface TestBrokerOptions {
   /** Lines that replace those of rabbitmq.conf with the same key. */

@@ -9,7 +9,7 @@ import { navigate } from '../../state/location.ts';
 import { Dialog } from '../../ui/dialog.tsx';
 import { Check, Choices, Field } from '../../ui/fields.tsx';
 import { saveFile } from '../../ui/save-file.ts';
-import { datedName } from './list-actions.ts';
+import { datedName } from './capture-actions.ts';
 
 const SPEEDS = { recorded: 'As recorded', faster: '10 times faster', fastest: 'As fast as it goes' };
 const FACTORS = { recorded: 1, faster: 10, fastest: Infinity };

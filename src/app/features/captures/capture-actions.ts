@@ -1,9 +1,30 @@
+import { plural } from '../../../core/text/format.ts';
 import { reportRow, toCsv } from '../../../core/text/reports.ts';
 import { worker } from '../../../worker/client.ts';
 import type { TransferRow } from '../../../worker/protocol.ts';
-import { openDialog, run } from '../../state/overlays.ts';
+import { NO_FILTER, useFilter } from '../../state/filter.ts';
+import { setPaused } from '../../state/live.ts';
+import { navigate } from '../../state/location.ts';
+import { openDialog, run, showToast } from '../../state/overlays.ts';
 import type { MenuItem } from '../../ui/menu.tsx';
 import { saveFile } from '../../ui/save-file.ts';
+
+export function chooseCapture(): void {
+  const input = Object.assign(document.createElement('input'), { type: 'file' });
+  input.onchange = () => input.files?.[0] && run(openCaptureFile(input.files[0]));
+  input.click();
+}
+
+export async function openCaptureFile(file: File): Promise<void> {
+  const { keys, warning } = await worker.openCapture(file);
+  useFilter.setState(NO_FILTER);
+  setPaused(false);
+  navigate({ view: 'transfers', item: keys.at(-1) });
+  showToast(
+    warning ?? `Opened ${plural(keys.length, 'transfer')} from ${file.name}.`,
+    warning ? 'warning' : 'note',
+  );
+}
 
 /** Each acts on the transfers that the filter leaves in the list. */
 export function listActions(rows: TransferRow[]): MenuItem[] {
