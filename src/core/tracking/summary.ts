@@ -44,6 +44,7 @@ export interface TransferSummary {
 }
 
 const LISTED_RANGES = 5_000;
+const BAR_CELLS = 200;
 
 export function summarize(transfer: Transfer, missing: Range[] = transfer.missing()): TransferSummary {
   const { identity, labels, ledger, facts, ownsBytes, isLive } = transfer;
@@ -84,6 +85,19 @@ export function summarize(transfer: Transfer, missing: Range[] = transfer.missin
         : undefined,
     canRepair: isLive && labels.id !== undefined && labels.feedbackKey !== undefined,
   };
+}
+
+/**
+ * A progress bar, a character for each equal share: `#` here, `x` has a missing segment, `.` not yet. A cell
+ * shows the worst of its segments, so that no single hole is lost in a long transfer.
+ */
+export function progressCells({ ledger, isWhole, identity: { total } }: Transfer, missing: Range[]): string {
+  if (isWhole) return '#';
+  const cells = new Array<string>(Math.min(total, BAR_CELLS)).fill('#');
+  const cellOf = (seq: number): number => Math.floor((seq * cells.length) / total);
+  for (const [first, last] of ledger.holesBelow(total)) cells.fill('.', cellOf(first), cellOf(last) + 1);
+  for (const [first, last] of missing) cells.fill('x', cellOf(first), cellOf(last) + 1);
+  return cells.join('');
 }
 
 function originWord({ origin, ownsBytes, isLive }: Transfer): TransferSummary['origin'] {

@@ -1,0 +1,145 @@
+import * as v from 'valibot';
+import { countSchema, kindSchema, timeSchema } from '../tracking/record.ts';
+import { STATES } from '../tracking/transfer.ts';
+
+// What a probe writes to the journal, as docs/stored-formats.md describes it: one JSON record a message.
+// A record replaces the earlier one of its type and key. Its sentences are final, so all pages agree.
+
+export const JOURNAL_VERSION = 1;
+/** The summaries, which a page reads from a time on. */
+export const JOURNAL_STREAM = 'segwatch.journal';
+/** The arrival logs, which a page reads on demand. */
+export const LOGS_STREAM = 'segwatch.journal.logs';
+
+const head = { version: v.literal(JOURNAL_VERSION), key: v.string(), at: timeSchema };
+const optionalText = v.optional(v.string());
+
+const findingSchema = v.object({
+  /** Any text, since a later probe may know more codes. */
+  code: v.string(),
+  severity: v.picklist(['fault', 'warning', 'note']),
+  /** The one sentence, with counts and names. */
+  title: v.string(),
+  /** What to do, and what could not be seen. */
+  detail: v.string(),
+  /** The cause in a few words, for a list. */
+  brief: v.string(),
+  queue: optionalText,
+  /** In a route, the index of the stop that it is about. */
+  stop: v.optional(countSchema),
+  ranges: v.array(v.tuple([countSchema, countSchema])),
+});
+
+const stopSchema = v.object({
+  /** A `queue` stop is what the queue delivered, to all its consumers together. Those follow it in the list. */
+  kind: v.picklist(['publisher', 'queue', 'consumer', 'dead-letters']),
+  name: v.string(),
+  /** For all but the publisher. */
+  queue: optionalText,
+  /** Short lines to show with it, such as `509 waiting · 1 consumer` or `message-ttl 30 s (policy imports)`. */
+  notes: v.array(v.string()),
+  state: v.picklist(STATES),
+  received: countSchema,
+  highest: v.pipe(v.number(), v.safeInteger(), v.minValue(-1)),
+  bytes: countSchema,
+  /** As `3,7-9`, cut short where there are many. */
+  missing: v.string(),
+  missingCount: countSchema,
+  /** As `progressCells` makes it. */
+  bar: v.pipe(v.string(), v.regex(/^[#x.]+$/)),
+});
+
+const routeSchema = v.pipe(
+  v.object({
+    ...head,
+    type: v.literal('route'),
+    title: v.string(),
+    id: optionalText,
+    name: optionalText,
+    traceId: optionalText,
+    sha256: optionalText,
+    /** Where it was published, in target notation. */
+    destination: v.string(),
+    total: v.pipe(countSchema, v.minValue(1)),
+    expectedBytes: countSchema,
+    startedAt: timeSchema,
+    lastNewAt: timeSchema,
+    /** Its first segment, by which a page knows a bare transfer that one of its own sources has too. */
+    first: v.object({ seq: countSchema, fingerprint: countSchema }),
+    /** Some of its stops were joined by a guess. */
+    isGuess: v.boolean(),
+    /** How far it has got, such as `Delivered from 2 of 3 queues`. */
+    progress: v.string(),
+    /** Every queue that took it has delivered it whole. Until then no verdict of a stop says that it arrived. */
+    isDelivered: v.boolean(),
+    /** The one to act on is first. Healthy traffic has none. */
+    findings: v.array(findingSchema),
+    stops: v.array(stopSchema),
+    /** The stop that its first finding is about, or else its last. */
+    focus: countSchema,
+    /** Its `logs` record with this revision lies at or after this offset. Absent if it has too many arrivals. */
+    logs: v.optional(v.object({ offset: countSchema, revision: countSchema })),
+  }),
+  v.check(({ focus, stops }) => focus < stops.length),
+);
+
+const queueSchema = v.object({
+  ...head,
+  type: v.literal('queue'),
+  name: v.string(),
+  queueType: v.string(),
+  /** Absent where the broker keeps no statistics. */
+  ready: v.optional(countSchema),
+  unacknowledged: v.optional(countSchema),
+  /** A prefetch of 0 is no limit. */
+  consumers: v.array(v.object({ name: v.string(), prefetch: countSchema })),
+  /** Each in words, such as `max-length 20 (policy imports)`. */
+  limits: v.array(v.string()),
+  bindings: v.array(v.object({ exchange: v.string(), key: v.string() })),
+  findings: v.array(findingSchema),
+  isDeleted: v.boolean(),
+});
+
+const probeSchema = v.object({
+  ...head,
+  type: v.literal('probe'),
+  vhost: v.string(),
+  /** The queues that it follows. Empty for all. */
+  pattern: v.string(),
+  exchanges: v.array(v.string()),
+  evidence: v.object({ facts: v.boolean(), trace: v.boolean() }),
+  /** What it cannot see at present, and how to get it, in sentences. */
+  blindSpots: v.array(v.string()),
+  /** Those that are about no one queue, such as an alarm. */
+  findings: v.array(findingSchema),
+  /** It said goodbye. One that was killed shows only by its silence. */
+  hasStopped: v.boolean(),
+});
+
+/** A probe that runs writes its record at least this often. */
+export const PROBE_HEARTBEAT_MS = 15_000;
+
+export const summarySchema = v.union([routeSchema, queueSchema, probeSchema]);
+
+export const logsSchema = v.object({
+  ...head,
+  type: v.literal('logs'),
+  revision: countSchema,
+  /** One for each stop of the route, as columns of equal length. */
+  logs: v.array(
+    v.object({
+      seq: v.array(countSchema),
+      at: v.array(timeSchema),
+      size: v.array(countSchema),
+      kind: v.array(kindSchema),
+    }),
+  ),
+});
+
+export type JournalFinding = v.InferOutput<typeof findingSchema>;
+export type StopRecord = v.InferOutput<typeof stopSchema>;
+export type RouteRecord = v.InferOutput<typeof routeSchema>;
+export type QueueRecord = v.InferOutput<typeof queueSchema>;
+export type ProbeRecord = v.InferOutput<typeof probeSchema>;
+export type SummaryRecord = v.InferOutput<typeof summarySchema>;
+export type LogsRecord = v.InferOutput<typeof logsSchema>;
