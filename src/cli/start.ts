@@ -16,7 +16,7 @@ export function startCommand(files?: PageFiles): Command {
     .option('--no-open', 'do not open a browser')
     .option('--json', 'once ready, print the addresses as one line of JSON')
     .option('--allow-guest', 'also accept the login guest/guest')
-    .option('--no-trace', 'leave tracing off, which firehose sources need')
+    .option('--no-trace', 'leave tracing off; firehose sources then see nothing')
     .action((flags: StartFlags) => start(flags, files).catch(reportFailure));
 }
 
