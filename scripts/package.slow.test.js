@@ -1,6 +1,7 @@
 import { execFile } from 'node:child_process';
-import { readFile, writeFile } from 'node:fs/promises';
-import { join } from 'node:path';
+import { existsSync } from 'node:fs';
+import { readdir, readFile, writeFile } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { promisify } from 'node:util';
 import { expect, onTestFinished, test } from 'vitest';
@@ -78,6 +79,19 @@ test('publint finds nothing in the tarball @any-broker', async () => {
   expect(await run(PROJECT_ROOT, 'npx', ['publint', 'run', await tarball(), '--strict'])).toContain(
     'All good',
   );
+});
+
+test('every relative link of the packed README and docs leads to a packed file @any-broker', async () => {
+  const dir = scratchDir();
+  await run(dir, 'tar', ['-xzf', await tarball(), '--strip-components=1']);
+  const links = [];
+  for (const page of (await readdir(dir, { recursive: true })).filter((name) => name.endsWith('.md'))) {
+    const text = await readFile(join(dir, page), 'utf8');
+    for (const [, path] of text.matchAll(/\]\((?!\w+:)([^)#]+)/g))
+      links.push({ page, to: join(dirname(page), path) });
+  }
+  expect(links).toContainEqual({ page: 'README.md', to: 'docs/dashboard.png' });
+  expect(links.filter(({ to }) => !existsSync(join(dir, to)))).toEqual([]);
 });
 
 test('compose.yaml is valid, is on loopback only, and has no default password @any-broker', async () => {
