@@ -116,7 +116,7 @@ export const pageScale = {
   async load() {
     const page = join(ROOT, 'dist', 'page');
     const linked = readFileSync(join(page, 'index.html'), 'utf8').match(/assets\/[\w-]+\.js/g);
-    const workers = readdirSync(join(page, 'assets')).filter((name) => /^(main|thread)-/.test(name));
+    const workers = readdirSync(join(page, 'assets')).filter((name) => name.startsWith('main-'));
     const bytes = [...linked, ...workers.map((name) => `assets/${name}`)].reduce(
       (sum, path) => sum + gzipSync(readFileSync(join(page, path))).length,
       0,

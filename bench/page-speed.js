@@ -19,7 +19,7 @@ export async function inDashboard({ browser, url }, action) {
   return result;
 }
 
-export async function inBlankPage({ browser, url }, action) {
+async function inBlankPage({ browser, url }, action) {
   const tab = await browser.openTab(`${url}health`);
   await tab.run(`${STOMPJS}; new Promise((resolve) => setTimeout(resolve, 1500))`);
   const result = await action(tab);

@@ -18,7 +18,6 @@ await runScript(async () => {
   const parts = {
     ...(await import('./page-speed.js')).pageSpeed,
     ...(await import('./page-scale.js')).pageScale,
-    ...(await import('./hash-speed.js')).hashSpeed,
     ...(await import('./node-speed.js')).nodeSpeed,
   };
   const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(parts);

@@ -7,40 +7,32 @@ import { segmentsOf, sha256 } from '../../src/host/testing/partner.ts';
 import { Dashboard } from '../support/dashboard.ts';
 import { expect, test } from '../support/fixtures.ts';
 
-/** Which of the built scripts to change, and what to run at their start. */
-const HANDICAPS: Record<string, [string[], string]> = {
-  'no WebAssembly': [['main-', 'thread-'], 'delete globalThis.WebAssembly'],
-  'a hashing thread that fails to start': [['thread-'], 'throw new Error("broken")'],
-  'no workers inside workers': [['main-'], 'delete globalThis.Worker'],
-};
-
-for (const [name, [scripts, prefix]] of Object.entries(HANDICAPS)) {
-  test(`with ${name}, verdicts are still right @any-broker`, async ({ broker, partner, page }, testInfo) => {
-    const dir = testInfo.outputPath('page');
-    await cp('dist/page', dir, { recursive: true });
-    const assets = await readdir(join(dir, 'assets'));
-    for (const script of scripts) {
-      const path = join(
-        dir,
-        'assets',
-        assets.find((each) => each.startsWith(script))!,
-      );
-      await writeFile(path, `${prefix};${await readFile(path, 'utf8')}`);
-    }
-    const server = await startPageServer({ broker, files: async () => ({ handle: sirv(dir) }) });
-    try {
-      const dashboard = new Dashboard(page, server.url);
-      await dashboard.open();
-      await partner.publish(segmentsOf(randomBytes(3_000_000), 100_000, {}));
-      await dashboard.expectNewest({ state: 'verified' });
-      await partner.publish(segmentsOf(randomBytes(50), 10, { 'transfer-sha256': sha256('other') }));
-      await dashboard.expectNewest({ state: 'corrupt' });
-      await expect(page.getByText('reported an error')).toBeHidden();
-    } finally {
-      await server.close();
-    }
-  });
-}
+test('with no crypto.subtle and no WebAssembly, verdicts are still right @any-broker', async ({
+  broker,
+  partner,
+  page,
+}, testInfo) => {
+  const dir = testInfo.outputPath('page');
+  await cp('dist/page', dir, { recursive: true });
+  const script = (await readdir(join(dir, 'assets'))).find((name) => name.startsWith('main-'))!;
+  const path = join(dir, 'assets', script);
+  await writeFile(
+    path,
+    `delete Crypto.prototype.subtle; delete globalThis.WebAssembly; ${await readFile(path, 'utf8')}`,
+  );
+  const server = await startPageServer({ broker, files: async () => ({ handle: sirv(dir) }) });
+  try {
+    const dashboard = new Dashboard(page, server.url);
+    await dashboard.open();
+    await partner.publish(segmentsOf(randomBytes(3_000_000), 100_000, {}));
+    await dashboard.expectNewest({ state: 'verified' });
+    await partner.publish(segmentsOf(randomBytes(50), 10, { 'transfer-sha256': sha256('other') }));
+    await dashboard.expectNewest({ state: 'corrupt' });
+    await expect(page.getByText('reported an error')).toBeHidden();
+  } finally {
+    await server.close();
+  }
+});
 
 test('a file that changes while it is sent fails, and gets no digest @any-broker', async ({
   dashboard,

@@ -76,7 +76,7 @@ test('under StrictMode’s double mount, in `npm run dev`, there is one set of c
         .workers()
         .map((worker) => new URL(worker.url()).pathname)
         .sort();
-    await expect.poll(scripts).toEqual(['/src/worker/main.ts', '/src/worker/sha256/thread.ts']);
+    await expect.poll(scripts).toEqual(['/src/worker/main.ts']);
   } finally {
     await dev.stop();
   }

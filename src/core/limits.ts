@@ -14,8 +14,8 @@ export const LIMITS = {
   messageBodyBytes: 64 * MIB,
   /** Early segments held, over all transfers, so that hashing can go on when the hole before them fills. */
   hashAheadBytes: 32 * MIB,
-  /** Bytes that wait for the page's hashing thread. Beyond it, acknowledging and sending wait too. */
-  hashBacklogBytes: 16 * MIB,
+  /** Payloads that the page gathers for `crypto.subtle`, over all transfers. Others are hashed in steps. */
+  hashInMemoryBytes: 128 * MIB,
   tapBytes: 256 * MIB,
   tapMessages: 250_000,
   /** Unacknowledged deliveries for each source. */

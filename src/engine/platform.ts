@@ -9,9 +9,8 @@ export interface Platform {
   /** Unique, and safe in a file name or a routing key. */
   newId(): string;
   random(): number;
-  createHasher(): Hasher;
-  /** Where hashers work in the background and are far behind, resolves once they can take more. */
-  hashingRoom?(): Promise<void> | undefined;
+  /** `expectedSize` only helps to choose the fastest way. The digest is right for any number of bytes. */
+  createHasher(expectedSize?: number): Hasher;
 }
 
 /** SHA-256. It takes nothing after `digest`. */

@@ -1,10 +1,6 @@
 import { toHex } from '../core/bytes.ts';
 import type { Platform } from '../engine/platform.ts';
-import { HashThread } from './sha256/hash-thread.ts';
-
-const hashThread = new HashThread(
-  () => new Worker(new URL('./sha256/thread.ts', import.meta.url), { type: 'module' }),
-);
+import { createHasher } from './sha256.ts';
 
 export const browserPlatform: Platform = {
   now: () => Date.now(),
@@ -15,6 +11,5 @@ export const browserPlatform: Platform = {
   // Unlike randomUUID, this is there over plain HTTP too.
   newId: () => toHex(crypto.getRandomValues(new Uint8Array(12))),
   random: () => Math.random(),
-  createHasher: () => hashThread.createHasher(),
-  hashingRoom: () => hashThread.room(),
+  createHasher,
 };

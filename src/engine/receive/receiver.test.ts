@@ -1,5 +1,4 @@
 import { randomBytes } from 'node:crypto';
-import { setImmediate } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { DEFAULT_SETTINGS } from '../../core/limits.ts';
 import { segmentsOf, sha256 } from '../../host/testing/partner.ts';
@@ -42,9 +41,4 @@ test('transfers that only wait for their digest neither expire a live one nor pa
     await consumer.flush();
   }
   expect([receiver.tracker.open.size, live.state]).toEqual([6, 'receiving']);
-});
-
-test('a flush, and so the next acknowledgement, waits for hashing that has fallen behind', async () => {
-  const { receiver, store } = bench({ hashingRoom: never });
-  expect(await Promise.race([receiver.flush(store), setImmediate('waiting')])).toBe('waiting');
 });

@@ -133,7 +133,6 @@ export class Receiver {
     const whole = [...this.#unflushed].flatMap(([transfer, its]) => (its === store ? [transfer] : []));
     await store.flush();
     for (const transfer of whole) if (this.#unflushed.delete(transfer)) void this.#judge(transfer, store);
-    await this.#platform.hashingRoom?.();
   }
 
   /** Takes in a transfer from a capture or the history. */

@@ -30,7 +30,7 @@ export class RunningDigests {
     // The digest comes last, so any label is the hint that there will be one.
     if (ledger.received === 1 && (labels.id ?? labels.size ?? labels.sha256) !== undefined) {
       this.#running.set(transfer, {
-        hasher: this.#platform.createHasher(),
+        hasher: this.#platform.createHasher(labels.size),
         next: 0,
         ahead: new Map(),
         aheadBytes: 0,

@@ -1,4 +1,3 @@
-import { setImmediate } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { encodeText } from '../../core/bytes.ts';
 import { sha256 } from '../../host/testing/partner.ts';
@@ -36,16 +35,4 @@ test('the digest is right even if the last segment goes first', async () => {
 test('an input that shrinks is an error, not a short segment', async () => {
   const segmenter = new Segmenter({ ...bytesPayload(encodeText('abc')), size: 4 }, 4, nodePlatform);
   await expect(segmenter.message({ seq: 0 })).rejects.toThrow('became shorter');
-});
-
-test('it waits for hashing that has fallen behind', async () => {
-  let makeRoom = () => {};
-  const platform = {
-    ...nodePlatform,
-    hashingRoom: () => new Promise<void>((resolve) => (makeRoom = resolve)),
-  };
-  const making = new Segmenter(bytesPayload(encodeText('abc')), 2, platform).message({ seq: 0 });
-  expect(await Promise.race([making, setImmediate('waiting')])).toBe('waiting');
-  makeRoom();
-  expect([...(await making).body]).toEqual([97, 98]);
 });

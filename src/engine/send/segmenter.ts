@@ -14,7 +14,6 @@ export class Segmenter {
 
   readonly #payload: Payload;
   readonly #segmentSize: number;
-  readonly #platform: Platform;
   readonly #hasher: Hasher;
   readonly #headers: Headers;
   readonly #isBare: boolean;
@@ -31,7 +30,6 @@ export class Segmenter {
     this.total = countSegments(payload.size, segmentSize);
     this.#payload = payload;
     this.#segmentSize = segmentSize;
-    this.#platform = platform;
     this.#hasher = platform.createHasher();
     this.#isBare = !labels;
     this.#headers = { ...extra, ...(labels && writeLabels({ ...labels, size: payload.size })) };
@@ -40,7 +38,7 @@ export class Segmenter {
   async message({ seq, damage }: Step): Promise<{ prefix: Bytes; body: Bytes; headers: Headers }> {
     if (this.#hashedBelow < seq) await this.#hashBelow(seq);
     const payload = await this.#read(seq);
-    if (seq === this.#hashedBelow) await this.#hash(payload);
+    if (seq === this.#hashedBelow) this.#hash(payload);
     const parts = encodeDamaged({ seq, total: this.total, payload }, damage);
     if (seq < this.total - 1 || this.#isBare) return { ...parts, headers: this.#headers };
     return { ...parts, headers: { ...this.#headers, [HEADER.sha256]: await this.digest() } };
@@ -53,13 +51,12 @@ export class Segmenter {
 
   /** Catches up over segments that a fault plan skipped. */
   async #hashBelow(end: number): Promise<void> {
-    while (this.#hashedBelow < end) await this.#hash(await this.#read(this.#hashedBelow));
+    while (this.#hashedBelow < end) this.#hash(await this.#read(this.#hashedBelow));
   }
 
-  #hash(payload: Bytes): Promise<void> | undefined {
+  #hash(payload: Bytes): void {
     this.#hasher.update(payload);
     this.#hashedBelow++;
-    return this.#platform.hashingRoom?.();
   }
 
   async #read(seq: number): Promise<Bytes> {

@@ -43,7 +43,7 @@ export async function readBack(
   platform: Platform,
 ): Promise<ReadBack | undefined> {
   const { ledger, labels, identity } = transfer;
-  const hasher = labels.sha256 ? platform.createHasher() : undefined;
+  const hasher = labels.sha256 ? platform.createHasher(ledger.bytes) : undefined;
   let damagedAt: number | undefined;
   for (let next = 0; next < identity.total;) {
     if (next > 0) await new Promise<void>((resolve) => platform.setTimer(0, resolve));
@@ -59,7 +59,6 @@ export async function readBack(
       const segment = bytes.subarray(offset, (offset += ledger.sizeOf(seq)));
       if (fingerprint(segment) !== ledger.fingerprintOf(seq)) damagedAt ??= seq;
     }
-    await platform.hashingRoom?.();
   }
   return { digest: await hasher?.digest(), damagedAt };
 }
