@@ -123,6 +123,8 @@ test('a silent link is noticed, and a stream resumes with no hole and no repeat'
   proxy.freeze();
   await partner.toQueue('log', segments.slice(400));
   await dashboard.expectConnection('retrying');
+  // What the frozen link held back is lost with it, so only a new link can bring the rest.
+  proxy.cut();
   proxy.thaw();
   await dashboard.expectNewest({ state: 'verified' });
   await expect(dashboard.findings).not.toContainText('duplicate');
@@ -167,14 +169,22 @@ test('over a cut link a labelled send goes on, and a bare one says how far it go
   );
 });
 
-test('a frozen tab comes back by itself @any-broker', async ({ dashboard, partner, context, page }) => {
+test('a tab that was frozen until the broker hung up comes back by itself', async ({
+  dashboard,
+  partner,
+  context,
+  page,
+}) => {
+  test.setTimeout(120_000);
   const segments = segmentsOf(randomBytes(9_000), 10, {});
-  await dashboard.open();
-  await partner.publish(segments.slice(0, 100));
+  await partner.declare('jobs');
+  await dashboard.consume('jobs');
+  await partner.toQueue('jobs', segments.slice(0, 100));
   await dashboard.expectNewest({ received: 100 });
   const devtools = await context.newCDPSession(page);
   await devtools.send('Page.setWebLifecycleState', { state: 'frozen' });
-  await partner.publish(segments.slice(100));
+  await expect.poll(async () => (await partner.depth('jobs')).consumers, { timeout: 60_000 }).toBe(0);
+  await partner.toQueue('jobs', segments.slice(100));
   await devtools.send('Page.setWebLifecycleState', { state: 'active' });
   await dashboard.expectNewest({ state: 'verified' });
 });

@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import type { CDPSession } from '@playwright/test';
 import { runCommand } from '../../src/host/testing/command.ts';
 import { segmentsOf, sha256 } from '../../src/host/testing/partner.ts';
 import { Dashboard } from '../support/dashboard.ts';
@@ -82,7 +83,7 @@ test('under StrictMode’s double mount, in `npm run dev`, there is one set of c
   }
 });
 
-test('the list and the page’s memory level off after 10,000 transfers @any-broker', async ({
+test('the list, and the memory of the page and of its worker, level off after 10,000 transfers @any-broker', async ({
   dashboard,
   partner,
   page,
@@ -91,18 +92,49 @@ test('the list and the page’s memory level off after 10,000 transfers @any-bro
   test.setTimeout(240_000);
   const devtools = await context.newCDPSession(page);
   await dashboard.open();
-  async function heapAfterRound(round: number) {
+  const callWorker = await attachToWorker(devtools);
+  async function heapsAfterRound(round: number) {
     const ids = Array.from({ length: 10_000 }, (_, n) => `${round}-${n}`);
     await partner.publish(ids.flatMap((id) => segmentsOf(Buffer.from(id), 100, { 'transfer-id': id })));
     await dashboard.expectNewest({ transfer: `${round}-9999`, state: 'verified' }, 90_000);
     await expect(page.getByRole('region', { name: 'Totals' })).toContainText('In flight0Finished10,000');
     await devtools.send('HeapProfiler.collectGarbage');
-    return (await devtools.send('Runtime.getHeapUsage')).usedSize;
+    await callWorker('HeapProfiler.collectGarbage');
+    const { usedSize, backingStorageSize } = await callWorker('Runtime.getHeapUsage');
+    return {
+      page: (await devtools.send('Runtime.getHeapUsage')).usedSize,
+      worker: usedSize! + backingStorageSize!,
+    };
   }
-  await heapAfterRound(1);
-  const level = await heapAfterRound(2);
-  expect(await heapAfterRound(3)).toBeLessThan(level * 1.15);
+  await heapsAfterRound(1);
+  const level = await heapsAfterRound(2);
+  const last = await heapsAfterRound(3);
+  expect(last.page).toBeLessThan(level.page * 1.15);
+  expect(last.worker).toBeLessThan(level.worker * 1.15);
 });
+
+/** Playwright has no DevTools session for a worker, so its commands go through the page's, one at a time. */
+async function attachToWorker(devtools: CDPSession) {
+  const attached = new Promise<{ sessionId: string }>((resolve) =>
+    devtools.once('Target.attachedToTarget', resolve),
+  );
+  await devtools.send('Target.setAutoAttach', {
+    autoAttach: true,
+    waitForDebuggerOnStart: false,
+    flatten: false,
+  });
+  const { sessionId } = await attached;
+  return async (method: string) => {
+    const answer = new Promise<{ message: string }>((resolve) =>
+      devtools.once('Target.receivedMessageFromTarget', resolve),
+    );
+    await devtools.send('Target.sendMessageToTarget', {
+      sessionId,
+      message: JSON.stringify({ id: 1, method }),
+    });
+    return (JSON.parse((await answer).message) as { result: Record<string, number> }).result;
+  };
+}
 
 /** A child may go with its parent before its own turn. */
 function killIfAlive(pid: number) {
