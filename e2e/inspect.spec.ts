@@ -32,7 +32,8 @@ test('payloads preview as people save them, and nothing in one runs @any-broker'
     Buffer.from('\ufeff{"id":9007199254740993,"who":"Þór"}\r\n{"id":2}\r\n', 'utf16le'),
   );
   await expect(dashboard.preview.getByRole('cell')).toContainText(['9007199254740993', 'Þór']);
-  await expect(detail).toContainText('JSON Lines · UTF-16 LE with a BOM');
+  await expect(detail).toContainText('JSON Lines');
+  await expect(page.getByLabel('Encoding')).toHaveValue('utf-16le');
   await dashboard.button('Tree').click();
   await dashboard.preview.getByText('0: {2 fields}').click();
   await expect(dashboard.preview).toContainText('who: "Þór"');
@@ -48,6 +49,50 @@ test('payloads preview as people save them, and nothing in one runs @any-broker'
   await show('zeros.bin', Buffer.alloc(20));
   await expect(dashboard.preview).toContainText('000010  00 00 00 00');
   expect(await page.evaluate('window.ran')).toBeUndefined();
+});
+
+test('text is read in its declared charset or as UTF-8, and in any encoding on request', async ({
+  dashboard,
+  partner,
+  page,
+}) => {
+  const encoding = page.getByLabel('Encoding');
+  const invalid = page.getByText('Some bytes are not valid UTF-8');
+  const gbk = Buffer.from('7b2261223a22c4e3bac3227d', 'hex');
+  async function show(name: string, payload: Buffer, type = 'text/plain') {
+    await partner.publish(segmentsOf(payload, 100_000, { 'transfer-name': name, 'transfer-type': type }));
+    await dashboard.rows.filter({ hasText: name }).click();
+    await expect(page.getByRole('heading', { level: 2, name })).toBeVisible();
+    await page.getByRole('tab', { name: 'Payload' }).click();
+  }
+  await dashboard.open();
+
+  await show('declared.json', gbk, 'application/json; charset=gbk');
+  await expect(dashboard.preview).toContainText('a: "你好"');
+  await encoding.selectOption('utf-16le');
+  await expect(dashboard.button('Text')).toHaveAttribute('aria-pressed', 'true');
+
+  await show('western.txt', Buffer.from('caf\xe9 costs \x805', 'latin1'));
+  await expect(invalid).toBeVisible();
+  await expect(dashboard.preview.locator('mark')).toHaveText(['\ufffd', '\ufffd']);
+  await page.screenshot({ path: '/tmp/lean-exp/a.png' });
+  await encoding.selectOption('windows-1252');
+  await expect(dashboard.preview).toHaveText('café costs €5');
+  await expect(invalid).toBeHidden();
+
+  await show('colours.log', Buffer.from('\x1b[31mfailed\x1b[0m'), 'text/plain; charset=klingon');
+  await expect(dashboard.preview).toHaveText('\x1b[31mfailed\x1b[0m');
+  await expect(page.getByText('does not know the declared charset klingon')).toBeVisible();
+  await page.screenshot({ path: '/tmp/lean-exp/b.png' });
+
+  await show('binary.bin', Buffer.alloc(2_000, '41ff', 'hex'));
+  await expect(dashboard.preview).toContainText('000000  41 ff');
+  await dashboard.button('Text').click();
+  await expect(dashboard.preview).toHaveText('A\ufffd'.repeat(1_000));
+
+  await page.getByRole('link', { name: 'Messages' }).click();
+  await partner.publish([{ body: gbk }], undefined, undefined, { contentType: 'text/plain; charset=GBK' });
+  await expect(page.getByRole('region', { name: 'Message detail' })).toContainText('a: "你好"');
 });
 
 test('a 50 MB result has a bounded preview, and a whole download @any-broker', async ({

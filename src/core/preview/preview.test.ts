@@ -2,7 +2,7 @@ import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { randomBytes } from '../sending/generated.ts';
-import { decodeAnyText } from './decode-text.ts';
+import { declaredCharset, decodeAs, encodingOf, looksBinary } from './decode-text.ts';
 import { hexDump } from './hex-dump.ts';
 import { parseJsonTree, type JsonNode } from './json-tree.ts';
 import { sniff } from './sniff.ts';
@@ -17,28 +17,39 @@ describe('text', () => {
   const text = 'café “Þór” €5\r\nline two';
 
   test.each([
-    ['UTF-8', Buffer.from(text)],
-    ['UTF-8 with a BOM', Buffer.from(`\ufeff${text}`)],
-    ['UTF-16 LE with a BOM', Buffer.from(`\ufeff${text}`, 'utf16le')],
-    ['UTF-16 BE with a BOM', Buffer.from(`\ufeff${text}`, 'utf16le').swap16()],
-    ['UTF-16 LE (a guess)', Buffer.from(text, 'utf16le')],
-    ['UTF-16 BE (a guess)', Buffer.from(text, 'utf16le').swap16()],
-    ['Windows-1252 (a guess)', Buffer.from('caf\xe9 \x93\xde\xf3r\x94 \x805\r\nline two', 'latin1')],
-  ])('%s', (encoding, bytes) => {
-    expect(decodeAnyText(bytes, false)).toEqual({ text, encoding });
+    [undefined, Buffer.from(text), 'utf-8'],
+    ['no-such-charset', Buffer.from(text), 'utf-8'],
+    ['UTF-16', Buffer.from(text, 'utf16le'), 'utf-16le'],
+    ['gbk', Buffer.from(`\ufeff${text}`), 'utf-8'],
+    [undefined, Buffer.from(`\ufeff${text}`, 'utf16le'), 'utf-16le'],
+    [undefined, Buffer.from(`\ufeff${text}`, 'utf16le').swap16(), 'utf-16be'],
+  ])('a byte order mark, then the charset (%s), then UTF-8: case %#', (charset, bytes, encoding) => {
+    expect(encodingOf(bytes, charset)).toBe(encoding);
+    expect(decodeAs(encoding, bytes, false)).toEqual({ text, hasInvalidBytes: false });
   });
 
-  test('a character cut by the preview is left out, and one bad byte changes no other', () => {
-    expect(decodeAnyText(Buffer.from('ab🚀').subarray(0, 4), true)).toEqual({
-      text: 'ab',
-      encoding: 'UTF-8',
-    });
-    expect(decodeAnyText(Buffer.from([...Buffer.from('Þór'), 0xff]), false)?.text).toBe('Þór\ufffd');
+  test.each<[Record<string, string>, string | undefined]>([
+    [{ 'content-type': 'text/plain;Charset="GBK"; x=1' }, 'GBK'],
+    [{ 'transfer-type': 'text/csv; charset=big5', 'content-type': 'text/plain; charset=gbk' }, 'big5'],
+    [{ 'transfer-type': 'text/csv', 'content-type': 'text/plain; charset=gbk' }, 'gbk'],
+    [{ 'content-type': 'text/plain; notcharset=gbk' }, undefined],
+  ])('the charset of %j is %s', (headers, charset) => {
+    expect(declaredCharset(headers)).toBe(charset);
   });
 
-  test('random bytes and zeros are not text', () => {
-    expect(decodeAnyText(randomBytes(1, 0, 5_000), false)).toBeUndefined();
-    expect(decodeAnyText(new Uint8Array(100), false)).toBeUndefined();
+  test.each([
+    ['a character cut by the preview is left out', '6162f09f', true, 'ab', false],
+    ['a character cut by the sender is invalid', '6162f09f', false, 'ab\ufffd', true],
+    ['one bad byte changes no other', 'c39eff72', false, 'Þ\ufffdr', true],
+    ['a replacement character that was sent is valid', 'efbfbd', false, '\ufffd', false],
+  ])('%s', (_, hex, isCut, text, hasInvalidBytes) => {
+    expect(decodeAs('utf-8', Buffer.from(hex, 'hex'), isCut)).toEqual({ text, hasInvalidBytes });
+  });
+
+  test('random bytes and zeros look binary, and a few control characters do not', () => {
+    expect(looksBinary(decodeAs('utf-8', randomBytes(1, 0, 5_000), false).text)).toBe(true);
+    expect(looksBinary('\0'.repeat(100))).toBe(true);
+    expect(['{"temp":21.5}\0', '\x1b[31mfailed\x1b[0m', '1\r\n2\r\n'].filter(looksBinary)).toEqual([]);
   });
 });
 

@@ -1,15 +1,17 @@
 import type { ReactNode } from 'react';
+import type { Headers } from '../../../core/wire/headers.ts';
 import type { TransferRow } from '../../../worker/protocol.ts';
 import { PayloadViewer } from '../../ui/viewer/lazy-viewer.ts';
 
 interface PayloadTabProps {
   row: TransferRow;
+  headers: Headers;
   /** A segment's number as typed, or empty for the whole payload. */
   segment: string;
   onSegment: (segment: string) => void;
 }
 
-export function PayloadTab({ row, segment, onSegment }: PayloadTabProps): ReactNode {
+export function PayloadTab({ row, headers, segment, onSegment }: PayloadTabProps): ReactNode {
   const seq = segment === '' ? undefined : Number(segment);
   const isWhole = row.received === row.total;
   let refusal: string | undefined;
@@ -42,7 +44,7 @@ export function PayloadTab({ row, segment, onSegment }: PayloadTabProps): ReactN
       {refusal ? (
         <p className="placeholder">{refusal}</p>
       ) : (
-        <PayloadViewer key={`${isWhole}`} of={{ transfer: row.key, seq }} />
+        <PayloadViewer key={`${isWhole}`} of={{ transfer: row.key, seq }} headers={headers} />
       )}
     </>
   );

@@ -78,7 +78,9 @@ const Panels = memo(function Panels({ row, detail }: { row?: TransferRow; detail
         </Tabs.Panel>
         <Tabs.Panel value="payload">
           <Boundary key={key}>
-            {isShown && <PayloadTab row={row} segment={segment} onSegment={setSegment} />}
+            {isShown && (
+              <PayloadTab row={row} headers={detail.headers} segment={segment} onSegment={setSegment} />
+            )}
           </Boundary>
         </Tabs.Panel>
         <Tabs.Panel value="headers">{isShown && <HeaderTable rows={headerRows(row, detail)} />}</Tabs.Panel>

@@ -41,7 +41,7 @@ export function MessageDetail({ message }: { message: PlainMessage }): ReactNode
         </Tabs.List>
         <Tabs.Panel value="body">
           <Boundary>
-            <PayloadViewer of={{ message: key }} />
+            <PayloadViewer of={{ message: key }} headers={headers} />
           </Boundary>
         </Tabs.Panel>
         <Tabs.Panel value="headers">

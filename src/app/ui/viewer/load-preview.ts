@@ -1,6 +1,4 @@
 import { joinBytes, type Bytes } from '../../../core/bytes.ts';
-import { decodeAnyText, type DecodedText } from '../../../core/preview/decode-text.ts';
-import { parseJsonTree, type JsonResult } from '../../../core/preview/json-tree.ts';
 import { sniff } from '../../../core/preview/sniff.ts';
 
 const PREVIEW_BYTES = 1_000_000;
@@ -15,8 +13,6 @@ export interface Preview {
   /** Why something that might be expected is not shown. */
   note?: string;
   image?: Blob;
-  decoded?: DecodedText;
-  json?: JsonResult;
 }
 
 /** Reads a bounded start of a payload, and works out what it is. */
@@ -32,14 +28,10 @@ export async function loadPreview(blob: Blob): Promise<Preview> {
 
   const { bytes, isCut, isUnpacked } = preview;
   const type = sniff(bytes);
-  if (type?.startsWith('image/')) {
-    if (isUnpacked ? isCut : blob.size > IMAGE_BYTES)
-      return { ...preview, note: 'This image is too large to show.' };
-    return { ...preview, image: new Blob([isUnpacked ? bytes : blob], { type }) };
-  }
-  const decoded = decodeAnyText(bytes, isCut);
-  const json = decoded && /^\s*[[{]/.test(decoded.text) ? parseJsonTree(decoded.text, isCut) : undefined;
-  return { ...preview, decoded, json };
+  if (!type?.startsWith('image/')) return preview;
+  if (isUnpacked ? isCut : blob.size > IMAGE_BYTES)
+    return { ...preview, note: 'This image is too large to show.' };
+  return { ...preview, image: new Blob([isUnpacked ? bytes : blob], { type }) };
 }
 
 /** The image to show for a payload, if its bytes are those of a raster image of bounded size. */
