@@ -75,7 +75,6 @@ test('text is read in its declared charset or as UTF-8, and in any encoding on r
   await show('western.txt', Buffer.from('caf\xe9 costs \x805', 'latin1'));
   await expect(invalid).toBeVisible();
   await expect(dashboard.preview.locator('mark')).toHaveText(['\ufffd', '\ufffd']);
-  await page.screenshot({ path: '/tmp/lean-exp/a.png' });
   await encoding.selectOption('windows-1252');
   await expect(dashboard.preview).toHaveText('café costs €5');
   await expect(invalid).toBeHidden();
@@ -83,7 +82,6 @@ test('text is read in its declared charset or as UTF-8, and in any encoding on r
   await show('colours.log', Buffer.from('\x1b[31mfailed\x1b[0m'), 'text/plain; charset=klingon');
   await expect(dashboard.preview).toHaveText('\x1b[31mfailed\x1b[0m');
   await expect(page.getByText('does not know the declared charset klingon')).toBeVisible();
-  await page.screenshot({ path: '/tmp/lean-exp/b.png' });
 
   await show('binary.bin', Buffer.alloc(2_000, '41ff', 'hex'));
   await expect(dashboard.preview).toContainText('000000  41 ff');

@@ -172,8 +172,7 @@ test('over a cut link a labelled send goes on, and a bare one says how far it go
 test('a tab that was frozen until the broker hung up comes back by itself', async ({
   dashboard,
   partner,
-  context,
-  page,
+  browser,
 }) => {
   test.setTimeout(120_000);
   const segments = segmentsOf(randomBytes(9_000), 10, {});
@@ -181,11 +180,17 @@ test('a tab that was frozen until the broker hung up comes back by itself', asyn
   await dashboard.consume('jobs');
   await partner.toQueue('jobs', segments.slice(0, 100));
   await dashboard.expectNewest({ received: 100 });
-  const devtools = await context.newCDPSession(page);
-  await devtools.send('Page.setWebLifecycleState', { state: 'frozen' });
-  await expect.poll(async () => (await partner.depth('jobs')).consumers, { timeout: 60_000 }).toBe(0);
-  await partner.toQueue('jobs', segments.slice(100));
-  await devtools.send('Page.setWebLifecycleState', { state: 'active' });
+  // A driven tab counts as visible, and Chromium will not freeze one. So this stops its process, worker included.
+  const devtools = await browser.newBrowserCDPSession();
+  const { processInfo } = await devtools.send('SystemInfo.getProcessInfo');
+  const renderers = processInfo.filter(({ type }) => type === 'renderer');
+  try {
+    for (const { id } of renderers) process.kill(id, 'SIGSTOP');
+    await expect.poll(async () => (await partner.depth('jobs')).consumers, { timeout: 60_000 }).toBe(0);
+    await partner.toQueue('jobs', segments.slice(100));
+  } finally {
+    for (const { id } of renderers) process.kill(id, 'SIGCONT');
+  }
   await dashboard.expectNewest({ state: 'verified' });
 });
 
