@@ -1,12 +1,22 @@
-import { joinNeighbours, type Bytes } from '../../core/bytes.ts';
+import { KIB, type Bytes } from '../../core/bytes.ts';
 import type { Settings } from '../../core/limits.ts';
 import { isNew, type Arrival, type ArrivalKind } from '../../core/tracking/arrival.ts';
 import type { Transfer } from '../../core/tracking/transfer.ts';
 import { SegmentFile } from './append-file.ts';
 import type { Folder, Piece } from './folder.ts';
-import { HeldSegments } from './held-segments.ts';
 import type { PayloadStore } from './payload-store.ts';
 import { TaskQueue } from './task-queue.ts';
+
+/** A segment is a view that keeps its whole frame alive, so a small one is copied out of it. */
+const COPY_BELOW_BYTES = 16 * KIB;
+/** About what a segment costs beyond its bytes: its objects, and a large one's headers. */
+const OVERHEAD_BYTES = 600;
+
+/** One transfer's segments by number, and about how much memory they take. */
+interface HeldSegments {
+  segments: Map<number, Bytes>;
+  cost: number;
+}
 
 export interface WatchStoreOptions {
   /** Absent where the platform has no file storage. */
@@ -39,14 +49,14 @@ export class WatchStore implements PayloadStore {
     const file = this.#onDisk.get(transfer);
     if (file) this.#putOnDisk(transfer, file, seq, payload);
     else {
-      const segments = this.#inMemory.get(transfer) ?? new HeldSegments();
-      this.#inMemory.set(transfer, segments);
-      this.#memoryBytes -= segments.cost;
-      segments.put(seq, payload);
-      this.#memoryBytes += segments.cost;
+      const held = this.#inMemory.get(transfer) ?? { segments: new Map<number, Bytes>(), cost: 0 };
+      this.#inMemory.set(transfer, held);
+      held.segments.set(seq, payload.length < COPY_BELOW_BYTES ? new Uint8Array(payload) : payload);
+      held.cost += payload.length + OVERHEAD_BYTES;
+      this.#memoryBytes += payload.length + OVERHEAD_BYTES;
       // One that looks too large would only push all others out before it went to disk itself.
       const looksTooLarge =
-        transfer.ledger.received === 2 && (segments.cost / 2) * transfer.identity.total > memoryBytes;
+        transfer.ledger.received === 2 && (held.cost / 2) * transfer.identity.total > memoryBytes;
       if (looksTooLarge) this.#moveToDisk(transfer);
     }
     while (this.#memoryBytes > memoryBytes) {
@@ -75,8 +85,8 @@ export class WatchStore implements PayloadStore {
   }
 
   async pieces(transfer: Transfer, numbers: Iterable<number>): Promise<Piece[] | undefined> {
-    const segments = this.#inMemory.get(transfer);
-    if (segments) return joinNeighbours(Array.from(numbers, (seq) => segments.get(seq)));
+    const segments = this.#inMemory.get(transfer)?.segments;
+    if (segments) return Array.from(numbers, (seq) => segments.get(seq) ?? new Uint8Array(0));
     await this.flush();
     return this.#onDisk.get(transfer)?.places.extents(numbers);
   }
@@ -94,12 +104,13 @@ export class WatchStore implements PayloadStore {
 
   #moveToDisk(transfer: Transfer): boolean {
     const { scratch } = this.#options;
-    const segments = this.#inMemory.get(transfer);
+    const segments = this.#inMemory.get(transfer)?.segments;
     if (!scratch || !segments) return false;
     this.#forget(transfer);
     const file = new SegmentFile(scratch, `${++this.#fileCount}.data`);
     this.#onDisk.set(transfer, file);
-    for (const seq of segments.numbers()) this.#putOnDisk(transfer, file, seq, segments.get(seq));
+    for (const [seq, payload] of [...segments].sort(([a], [b]) => a - b))
+      this.#putOnDisk(transfer, file, seq, payload);
     return true;
   }
 
