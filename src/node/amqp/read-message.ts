@@ -39,7 +39,7 @@ export function readMessage(message: Message, isTrace: boolean, at: number): Amq
     const trace = readTrace(routingKey, table);
     return {
       ...shared,
-      headers: toHeaders(originalTable, original.correlation_id, original.reply_to),
+      headers: toHeaders(originalTable, original.correlation_id, original.reply_to, original.content_type),
       destination:
         trace.queue === undefined ? targetOf(trace.exchange, trace.routingKey) : targetOf('', trace.queue),
       redelivered: Boolean(table.redelivered),
@@ -48,9 +48,10 @@ export function readMessage(message: Message, isTrace: boolean, at: number): Amq
     };
   }
   const offset = table['x-stream-offset'];
+  const { properties } = message;
   return {
     ...shared,
-    headers: toHeaders(table, message.properties.correlationId, message.properties.replyTo),
+    headers: toHeaders(table, properties.correlationId, properties.replyTo, properties.contentType),
     destination: targetOf(exchange, routingKey),
     redelivered,
     offset: typeof offset === 'number' ? offset : undefined,
@@ -85,7 +86,7 @@ function listOf(value: unknown): unknown[] {
 }
 
 /** Under the names that STOMP gives them, so that the page and Node agree. */
-function toHeaders(table: Table, correlationId: unknown, replyTo: unknown): Headers {
+function toHeaders(table: Table, correlationId: unknown, replyTo: unknown, contentType: unknown): Headers {
   const headers: Headers = {};
   const add = (name: string, value: unknown): void => {
     if (typeof value === 'string') headers[name] = value;
@@ -95,5 +96,6 @@ function toHeaders(table: Table, correlationId: unknown, replyTo: unknown): Head
   for (const name in table) add(name, table[name]);
   add('correlation-id', correlationId);
   add('reply-to', replyTo);
+  add('content-type', contentType);
   return headers;
 }
