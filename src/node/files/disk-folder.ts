@@ -1,9 +1,8 @@
 import { constants, readdir, rm, stat, type FileHandle } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Bytes } from '../../core/bytes.ts';
-import { sizeOf, type Folder } from '../../engine/store/folder.ts';
+import type { Folder } from '../../engine/store/folder.ts';
 import { TaskQueue } from '../../engine/store/task-queue.ts';
-import { LEAST_DIRECT_BYTES, writeDirect } from './direct-write.ts';
 import { hasCode, readAt, syncDirectory, withFile, writeAt } from './file-io.ts';
 
 /** A directory of the file system. No file is kept open, so no number of transfers can use up handles. */
@@ -13,11 +12,8 @@ export class DiskFolder implements Folder {
   readonly #synced = new Set<string>();
   readonly #entrySyncs = new TaskQueue();
   #nextEntrySync: Promise<void> | undefined;
-  #writesDirect: boolean;
 
-  /** `isDurable` says that what is written will be synced soon after. */
-  constructor(dir: string, { isDurable = false } = {}) {
-    this.#writesDirect = isDurable;
+  constructor(dir: string) {
     this.dir = dir;
   }
 
@@ -38,16 +34,8 @@ export class DiskFolder implements Folder {
     return withFile(join(this.dir, name), 'r', (file) => readAt(file, offset, length));
   }
 
-  async write(name: string, offset: number, chunks: readonly Bytes[]): Promise<void> {
-    if (this.#writesDirect && sizeOf(chunks) >= LEAST_DIRECT_BYTES) {
-      try {
-        return await writeDirect(join(this.dir, name), offset, chunks);
-      } catch {
-        // If the fault was not with writing directly, the usual way meets it too, and reports it.
-        this.#writesDirect = false;
-      }
-    }
-    await this.#change(name, (file) => writeAt(file, offset, chunks));
+  write(name: string, offset: number, chunks: readonly Bytes[]): Promise<void> {
+    return this.#change(name, (file) => writeAt(file, offset, chunks));
   }
 
   async sync(name: string): Promise<void> {

@@ -71,7 +71,7 @@ export class Session {
       source: formatSource(this.#source),
       platform,
       receiver: this.#receiver,
-      folder: new DiskFolder(partsDir, { isDurable: true }),
+      folder: new DiskFolder(partsDir),
       feedback: this.#feedback,
       onChange: () => this.#signal.notify(),
       onDoubt: (transfer) => this.#tell(doubtOf(transfer)),
