@@ -1,7 +1,6 @@
 import { lazy, useEffect, type ReactNode } from 'react';
 import { openCaptureFile } from '../features/captures/capture-actions.ts';
 import { ConnectionNotices } from '../features/connection/connection-notices.tsx';
-import { WarmUp } from '../features/detail/warm-up.tsx';
 import { MessagesView } from '../features/messages/messages-view.tsx';
 import { SourceNotices } from '../features/sources/source-notices.tsx';
 import { useLocation } from '../state/location.ts';
@@ -32,9 +31,6 @@ export function App(): ReactNode {
         </Boundary>
       </main>
       <Overlays />
-      <Boundary>
-        <WarmUp />
-      </Boundary>
     </div>
   );
 }

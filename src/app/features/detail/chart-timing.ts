@@ -37,8 +37,6 @@ const BLANK: Charted = {
   total: 1,
   isReceiving: true,
 };
-/** The first changes of scale take recharts two or three times as long as later ones, so they are made unseen. */
-const REHEARSED_TOTAL = 10_000;
 
 /**
  * What the chart should draw now. Changes wait a moment, so that a new transfer and a new size cost one
@@ -46,14 +44,11 @@ const REHEARSED_TOTAL = 10_000;
  */
 export function useDrawn(charted: Charted | undefined, { width, height }: Size): Drawn {
   const [drawn, setDrawn] = useState({ charted: BLANK, width, height });
-  const isRehearsing = drawn.charted.detail === BLANK.detail && drawn.charted.total < REHEARSED_TOTAL;
-  const isDue = charted
-    ? charted !== drawn.charted || width !== drawn.width || height !== drawn.height
-    : isRehearsing;
+  const isDue =
+    charted !== undefined && (charted !== drawn.charted || width !== drawn.width || height !== drawn.height);
 
   const redraw = useEffectEvent(() => {
-    const next = charted ?? { ...BLANK, total: drawn.charted.total * 10 };
-    startTransition(() => setDrawn({ charted: next, width, height }));
+    if (charted) startTransition(() => setDrawn({ charted, width, height }));
   });
   const isGrowing = charted?.isReceiving && charted.detail.key === drawn.charted.detail.key;
   const waitMs = Math.min(

@@ -56,7 +56,10 @@ const Chart = memo(function Chart(props: ChartProps): ReactNode {
   }
 
   const marks: Marks = {
-    ...{ line: thinned.line, faults: thinned.faults, missing, dragged },
+    line: thinned.line,
+    faults: thinned.faults,
+    missing,
+    dragged,
     highlight: detail.findings.find(({ code }) => code === finding)?.ranges ?? [],
     outages: outages.map(({ from, to = Infinity }) => [Math.min(from - startAt, endMs), to - startAt]),
     domain: { ms: [fromMs, toMs], seqs },
@@ -75,8 +78,13 @@ const Chart = memo(function Chart(props: ChartProps): ReactNode {
       >
         <MarksContext value={marks}>
           <ChartAxes
-            {...{ width: width || rem(30), height: height || rem(12), axisWidth }}
-            {...{ fromMs, toMs, firstSeq: seqs[0], lastSeq: seqs[1] }}
+            width={width || rem(30)}
+            height={height || rem(12)}
+            axisWidth={axisWidth}
+            fromMs={fromMs}
+            toMs={toMs}
+            firstSeq={seqs[0]}
+            lastSeq={seqs[1]}
           />
         </MarksContext>
       </div>
