@@ -86,6 +86,8 @@ const routeSchema = v.pipe(
 const queueSchema = v.object({
   ...head,
   type: v.literal('queue'),
+  /** The key of the probe that wrote it. Without it, the record is taken as current while any probe runs. */
+  probe: optionalText,
   name: v.string(),
   queueType: v.string(),
   /** Absent where the broker keeps no statistics. */
