@@ -229,4 +229,9 @@ test('the Queues view lists the worst first, and never shows the stale as health
   await expect(queues).toHaveText([/Out of date.*Its state is not known/]);
   await page.getByRole('link', { name: 'Transfers' }).click();
   await expect(page.getByRole('alert')).toContainText(/The probe of .* stopped at/);
+
+  // The stuck queue may have been deleted meanwhile, so the next run does not vouch for it.
+  await journal.write(probe(broker.vhost));
+  await expect(page.getByRole('alert')).toHaveCount(0);
+  await expect(page.getByText('No transfers yet')).toBeVisible();
 });

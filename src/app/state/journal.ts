@@ -66,5 +66,6 @@ function firstFault({ findings }: ProbeView | QueueView, queueKey?: string): Fau
 }
 
 function follows(probe: ProbeView, queue: QueueView): boolean {
-  return probe.evidence.facts && (queue.probe === undefined || queue.probe === probe.key);
+  const isItsOwn = queue.probe === undefined || queue.probe === probe.key;
+  return isItsOwn && probe.evidence.facts && queue.at >= (probe.startedAt ?? 0);
 }

@@ -114,6 +114,8 @@ const probeSchema = v.object({
   blindSpots: v.array(v.string()),
   /** Those that are about no one queue, such as an alarm. */
   findings: v.array(findingSchema),
+  /** When this run began. What an earlier run wrote, and this one has not written again, is out of date. */
+  startedAt: v.optional(timeSchema),
   /** It said goodbye. One that was killed shows only by its silence. */
   hasStopped: v.boolean(),
 });

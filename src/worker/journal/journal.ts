@@ -94,16 +94,21 @@ export class Journal {
     const { record, bytes, heardAt } = entry;
     if (record.type === 'route') return this.routes.put(record, bytes, heardAt);
     if (record.type === 'queue') return this.#queues.put(record, bytes);
-    this.#probes.set(record.key, { ...entry, record });
+    // Where a record does not say when its run began, a goodbye before it does.
+    const earlier = this.#probes.get(record.key)?.record;
+    const startedAt = record.startedAt ?? (earlier?.hasStopped ? earlier.at : earlier?.startedAt);
+    this.#probes.set(record.key, { ...entry, record: { ...record, startedAt } });
     this.#tellPage();
   }
 
   /** A probe that was killed shows only by its silence, so this runs by the clock. */
   #review(): void {
-    const states = this.#probeViews().map(({ state }) => state);
+    const probes = this.#probeViews();
+    const tracing = probes.filter(({ state, evidence }) => state === 'running' && evidence.trace);
+    const followedSince = probes.length > 0 ? Math.min(...tracing.map(({ startedAt = 0 }) => startedAt)) : 0;
     if (this.#reader?.status.isCaughtUp || this.#reader?.status.state !== 'connected')
-      this.routes.review(platform.now(), states.length > 0 && !states.includes('running'));
-    const reviewed = `${states.join()} ${this.routes.evicted}`;
+      this.routes.review(platform.now(), followedSince);
+    const reviewed = `${probes.map(({ state }) => state).join()} ${this.routes.evicted}`;
     if (reviewed !== this.#reviewed) this.#tellPage();
     this.#reviewed = reviewed;
   }

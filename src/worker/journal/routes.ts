@@ -7,7 +7,7 @@ import { Copies } from './copies.ts';
 import { Latest } from './latest.ts';
 
 const KEPT = { count: 10_000, bytes: 32 * MIB };
-/** With no news for this long, a route may be from a probe that has since been restarted, and forgot it. */
+/** With no news for this long, a route is likely one that its probe has forgotten. */
 const FOLLOWED_MS = 600_000;
 
 interface Kept {
@@ -51,10 +51,10 @@ export class Routes {
     this.#kept.set(record.key, { record, bytes, heardAt, isFollowed: Date.now() - heardAt < FOLLOWED_MS });
   }
 
-  /** Works out afresh which routes a probe still follows. */
-  review(now: number, isProbeAway: boolean): void {
+  /** Works out afresh which routes a probe still follows. None does that was last written before `followedSince`. */
+  review(now: number, followedSince: number): void {
     for (const kept of this.#kept.values()) {
-      const isFollowed = !isProbeAway && now - kept.heardAt < FOLLOWED_MS;
+      const isFollowed = kept.record.at >= followedSince && now - kept.heardAt < FOLLOWED_MS;
       if (isFollowed !== kept.isFollowed) this.#changes.noteChanged(kept.record.key);
       kept.isFollowed = isFollowed;
     }

@@ -10,7 +10,7 @@ const SHOWN = 3;
 export function BrokerFaults({ faults }: { faults: Fault[] }): ReactNode {
   return (
     <>
-      <h2 className="tone-fault">No transfers seen, but something is stuck</h2>
+      <h2 className="tone-fault">No transfers seen, but the probe has found a fault</h2>
       <ul className="stack">
         {faults.slice(0, SHOWN).map(({ title, queueKey }, index) => (
           <li key={index}>

@@ -54,6 +54,6 @@ export function describeCounts({ ready, unacknowledged, consumers }: Queue): str
 
 /** Silence is good news only from a probe that runs and can see. */
 export function describeNoFindings({ isStale, ready }: Queue): string {
-  if (isStale) return 'Its state is not known: no probe follows it now.';
+  if (isStale) return 'Its state is not known: no running probe reports it.';
   return ready === undefined ? 'Its state is not known without them.' : 'Nothing to report.';
 }

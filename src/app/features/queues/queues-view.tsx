@@ -69,10 +69,13 @@ export default function QueuesView(): ReactNode {
   );
 }
 
-/** By the gravest finding, then those with a backlog. Not by the depth itself, or rows would never hold still. */
+/**
+ * By the gravest finding, then those with a backlog, and last those that are out of date. Not by the depth
+ * itself, or rows would never hold still.
+ */
 function worstFirst(queues: readonly Queue[]): Queue[] {
-  const rankOf = ({ findings, ready }: Queue): number =>
-    Math.min(ready ? 3 : 4, ...findings.map(({ severity }) => RANKS[severity]));
+  const rankOf = ({ findings, ready, isStale }: Queue): number =>
+    Math.min(ready ? 3 : 4, ...findings.map(({ severity }) => RANKS[severity])) + (isStale ? 5 : 0);
   return queues
     .map((queue) => ({ queue, rank: rankOf(queue) }))
     .sort((a, b) => a.rank - b.rank || byName.compare(a.queue.name, b.queue.name))

@@ -1,5 +1,6 @@
 import type { ReactNode } from 'react';
 import { attempt } from '../../../../core/errors.ts';
+import { quoteWord } from '../../../../core/text/shell.ts';
 import { formatSource, parseTarget } from '../../../../core/wire/address.ts';
 import { covers, sourceFor } from '../../../../core/wire/coverage.ts';
 import type { RouteView } from '../../../../worker/protocol.ts';
@@ -11,25 +12,23 @@ export function NoBytes({ route }: { route: RouteView }): ReactNode {
   const isWatched = useWatching(({ wanted }) =>
     wanted.some(({ source }) => source && target && covers(source, target)),
   );
+  const why = 'Nothing to download: the journal holds no payloads, and this page has none of its own.';
+  if (!target) return why;
+  const source = sourceFor(target);
   return (
     <>
-      Nothing to download: the journal holds no payloads, and this page has no copy.{' '}
-      {target && !isWatched ? (
-        <>
-          To get the next one,{' '}
-          <button
-            className="small"
-            title={formatSource(sourceFor(target))}
-            onClick={() => addSource(sourceFor(target))}
-          >
-            Watch its {target.kind}
-          </button>{' '}
-          or run
-        </>
+      {why} To keep the next one, run{' '}
+      <code>segwatch watch --from {quoteWord(formatSource(source))} --record FILE</code>
+      {isWatched ? (
+        ', or keep this page open.'
       ) : (
-        'To keep payloads while no page is open, run'
-      )}{' '}
-      the probe with <code>--record</code>.
+        <>
+          , or{' '}
+          <button className="small" onClick={() => addSource(source)}>
+            Watch its {target.kind} here
+          </button>
+        </>
+      )}
     </>
   );
 }

@@ -5,6 +5,7 @@ import { useLive } from '../../../state/live.ts';
 import { ownCopyOf, type Row } from '../../../state/rows.ts';
 import { Boundary } from '../../../ui/boundary.tsx';
 import { HeaderTable } from '../../../ui/header-table.tsx';
+import { hasBytes } from '../detail-actions.tsx';
 import { PayloadTab } from '../payload-tab.tsx';
 import { SegmentMap } from '../segment-map.tsx';
 import { NoBytes } from './no-bytes.tsx';
@@ -75,6 +76,11 @@ export default function RouteDetail({ row, route }: { row: Row; route: RouteView
             highlight={finding?.ranges}
             onOpenSegment={openSegment}
           />
+        )}
+        {!hasBytes(copy) && (
+          <p className="muted small">
+            <NoBytes route={route} />
+          </p>
         )}
       </div>
       <Tabs.Root className="tabs panel padded" value={tab} onValueChange={setTab}>

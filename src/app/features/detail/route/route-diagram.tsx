@@ -31,10 +31,6 @@ const ROLES = {
   'dead-letters': 'Dead letters',
   page: 'This page',
 };
-const CHECKS: Partial<Record<StopRecord['state'], string>> = {
-  verified: 'SHA-256 matches',
-  corrupt: 'corrupt',
-};
 
 /** Publisher → queues → consumers and dead letters. */
 export function RouteDiagram({ row, route, chosen, onChoose }: DiagramProps): ReactNode {
@@ -106,7 +102,10 @@ function StopCard({ stop, total, hasArrived, severity = '', isChosen, onChoose }
   const { kind, name, state, received, bar } = stop;
   const isDead = kind === 'dead-letters';
   const count = `${formatCount(received)} of ${formatCount(total)}${kind === 'queue' ? ' delivered' : ''}`;
-  const check = isDead ? undefined : CHECKS[state];
+  const notes = [...stop.notes];
+  if (state === 'corrupt' && !isDead) notes.push('corrupt');
+  // The bytes are hashed at these two only.
+  if (state === 'verified' && (kind === 'publisher' || kind === 'page')) notes.push('SHA-256 matches');
   return (
     <button className={`stop ${severity}`} data-stop={kind} aria-pressed={isChosen} onClick={onChoose}>
       <span className="row wrap small">
@@ -123,13 +122,11 @@ function StopCard({ stop, total, hasArrived, severity = '', isChosen, onChoose }
         state={isDead ? 'corrupt' : hasArrived || state === 'corrupt' ? state : 'on-its-way'}
         cells={isDead ? bar.replaceAll('x', '.') : bar}
       />
-      {[...(check && !stop.notes.some((note) => note.includes(check)) ? [check] : []), ...stop.notes].map(
-        (note, index) => (
-          <span key={index} className="muted small">
-            <Sentence text={note} />
-          </span>
-        ),
-      )}
+      {notes.map((note, index) => (
+        <span key={index} className="muted small">
+          <Sentence text={note} />
+        </span>
+      ))}
     </button>
   );
 }

@@ -5,9 +5,8 @@ import { outcomeOf } from '../../../state/outcome.ts';
 import { ownCopyOf, type Row } from '../../../state/rows.ts';
 import { formatWhen } from '../../../ui/measures.ts';
 import { Sentence } from '../../../ui/sentence.tsx';
-import { downloadWarning, hasBytes } from '../detail-actions.tsx';
+import { downloadWarning } from '../detail-actions.tsx';
 import { DetailTitle, TraceLine } from '../detail-head.tsx';
-import { NoBytes } from './no-bytes.tsx';
 
 export function RouteHead({ row, route }: { row: Row; route: RouteView }): ReactNode {
   const copy = ownCopyOf(row);
@@ -16,19 +15,14 @@ export function RouteHead({ row, route }: { row: Row; route: RouteView }): React
   return (
     <>
       <DetailTitle row={row} />
-      <Lead row={row} route={route} />
       <p className="muted small">
         {formatWhen(route.startedAt)} · {plural(route.total, 'segment')} · {size} ·{' '}
         <code>{route.destination}</code>
         {route.isGuess && ' · Some of its stops were joined by a guess.'}
       </p>
-      {!hasBytes(copy) && (
-        <p className="muted small">
-          <NoBytes route={route} />
-        </p>
-      )}
       {warning && <p className="small tone-warning">{warning}</p>}
       {route.traceId && <TraceLine traceId={route.traceId} />}
+      <Lead row={row} route={route} />
     </>
   );
 }
