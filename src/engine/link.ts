@@ -71,9 +71,6 @@ export interface OutgoingMessage extends MessageOptions {
   allowsUnroutable?: boolean;
 }
 
-/** Begins the name of every private queue of ours. A watch-only user is granted `^stomp-subscription-`. */
-export const PRIVATE_QUEUE_PREFIX = 'stomp-subscription-segwatch-';
-
 /** The firehose traces each delivery here, under this prefix and the queue's name. */
 export const TRACE_EXCHANGE = 'amq.rabbitmq.trace';
 export const DELIVER_PREFIX = 'deliver.';

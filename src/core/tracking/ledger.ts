@@ -71,6 +71,10 @@ export class Ledger {
     return this.#jumps[this.#countJumps((jump) => jump.to < seq)];
   }
 
+  held(): Range[] {
+    return this.#held.ranges();
+  }
+
   holesBelow(end: number): Range[] {
     return this.#held.gapsBelow(end);
   }

@@ -1,8 +1,9 @@
 import { SegwatchError, toProblem, type Problem } from '../../core/errors.ts';
 import { LIMITS } from '../../core/limits.ts';
+import { PRIVATE_QUEUE_PREFIX } from '../../core/route/broker-view.ts';
 import { formatTarget, type Source } from '../../core/wire/address.ts';
 import { traitsOf, type SourceTraits } from '../../core/wire/source-traits.ts';
-import { PRIVATE_QUEUE_PREFIX, type Delivery, type Dial, type Link } from '../link.ts';
+import { type Delivery, type Dial, type Link } from '../link.ts';
 import type { Platform } from '../platform.ts';
 import { isTransient, Pause, Reconnector } from '../reconnector.ts';
 import { Signal } from '../signal.ts';

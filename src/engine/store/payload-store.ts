@@ -24,6 +24,10 @@ export interface PayloadStore extends StoredPayloads {
   release(transfer: Transfer): Promise<void>;
 }
 
+const nothing = (): Promise<undefined> => Promise.resolve(undefined);
+/** Keeps nothing. A payload too far out of order to hash as it comes ends `complete`, not checked. */
+export const NO_STORE: PayloadStore = { put: () => {}, flush: nothing, pieces: nothing, release: nothing };
+
 export function* allNumbers({ identity }: Transfer): Generator<number> {
   for (let seq = 0; seq < identity.total; seq++) yield seq;
 }

@@ -1,7 +1,8 @@
 import { LIMITS } from '../../core/limits.ts';
+import { PRIVATE_QUEUE_PREFIX } from '../../core/route/broker-view.ts';
 import { escapeSlashes, formatTarget, type Source, type Target } from '../../core/wire/address.ts';
 import { percentDecode, type Headers } from '../../core/wire/headers.ts';
-import { DELIVER_PREFIX, PRIVATE_QUEUE_PREFIX, TRACE_EXCHANGE } from '../../engine/link.ts';
+import { DELIVER_PREFIX, TRACE_EXCHANGE } from '../../engine/link.ts';
 import { browserPlatform } from '../platform.ts';
 
 // RabbitMQ's STOMP destinations know one escape, %2F. Anything else is written as it is.
@@ -9,8 +10,6 @@ import { browserPlatform } from '../platform.ts';
 export interface Subscription {
   destination: string;
   headers: Headers;
-  /** In place of the usual limit of unacknowledged deliveries. */
-  prefetch?: number;
 }
 
 /** The defaults differ between RabbitMQ 3 and 4, so all three are always sent. */

@@ -276,14 +276,13 @@ export class StompLink implements Link {
   }
 }
 
-function subscribeHeaders(subscription: Subscription, options: SubscribeOptions): Headers {
-  const { destination, headers, prefetch = LIMITS.prefetch } = subscription;
+function subscribeHeaders({ destination, headers }: Subscription, options: SubscribeOptions): Headers {
   return {
     ...headers,
     destination,
     id: SUBSCRIPTION_ID,
     ack: options.individualAcks ? 'client-individual' : 'client',
-    'prefetch-count': `${prefetch}`,
+    'prefetch-count': `${LIMITS.prefetch}`,
   };
 }
 

@@ -1,0 +1,162 @@
+import type { Target } from '../wire/address.ts';
+import { QueueHistory, type QueueFacts } from './queue-facts.ts';
+
+export interface Binding {
+  exchange: string;
+  key: string;
+  queue: string;
+}
+
+/** Which queues to follow, and which are as they are on purpose. Each is a list of patterns. */
+export interface QueueChoice {
+  followed: string[];
+  /** Messages may wait there with no consumer, and may expire. */
+  parked: string[];
+  /** Its consumers may each get a part of a transfer. */
+  shared: string[];
+}
+
+/** Messages that no queue took, from one connection. */
+export interface Unroutable {
+  connection: string;
+  count: number;
+  /** When we last saw the count rise. */
+  roseAt: number | undefined;
+}
+
+const CLOSED_CONNECTIONS = 2_000;
+
+/** Begins the name of every private queue of ours. A watch-only user is granted `^stomp-subscription-`. */
+export const PRIVATE_QUEUE_PREFIX = 'stomp-subscription-segwatch-';
+/** Begins the names of our streams and the routing keys of our own traffic. */
+export const OWN_PREFIX = 'segwatch.';
+
+/** Our taps, recordings, chat and journal are never a destination of the user's. */
+export function isOwnQueue(name: string): boolean {
+  return name.startsWith(PRIVATE_QUEUE_PREFIX) || name.startsWith(OWN_PREFIX);
+}
+
+/** In a pattern, `*` and `#` each stand for any text. */
+export function matchesAny(patterns: readonly string[], name: string): boolean {
+  return patterns.some((pattern) => {
+    const [first = '', ...parts] = pattern.split(/[*#]/);
+    const last = parts.pop();
+    if (last === undefined) return name === first;
+    let at = name.startsWith(first) ? first.length : -1;
+    for (const part of parts) if (at >= 0 && (at = name.indexOf(part, at)) >= 0) at += part.length;
+    return at >= 0 && name.length - at >= last.length && name.endsWith(last);
+  });
+}
+
+/** All that the management API has told us of one virtual host. */
+export class BrokerView {
+  readonly choice: QueueChoice;
+  readonly queues = new Map<string, QueueHistory>();
+  /** The names of all the user's queues, followed or not. */
+  queueNames: string[] = [];
+  /** To the user's queues. */
+  bindings: Binding[] = [];
+  /** Each exchange's type, by its name. */
+  exchanges = new Map<string, string>();
+  /** The broker's names of the open connections. */
+  connections = new Set<string>();
+  alarms: string[] = [];
+  unroutable = new Map<string, Unroutable>();
+  nodes: string[] = [];
+  /** When connections and alarms were last read. */
+  statusAt = -Infinity;
+  /** When all queues were last listed. */
+  sweptAt = -Infinity;
+  firstSweptAt: number | undefined;
+  /** Names for people. Those of closed connections stay for a while, since routes still show them. */
+  readonly #names = new Map<string, string>();
+  /** When we last found that a queue did not exist. It holds only those that were asked for by name. */
+  readonly #absentAt = new Map<string, number>();
+
+  constructor(choice: QueueChoice) {
+    this.choice = choice;
+  }
+
+  follows(queue: string): boolean {
+    const { followed } = this.choice;
+    return !isOwnQueue(queue) && (followed.length === 0 || matchesAny(followed, queue));
+  }
+
+  /** Whether a look after `time` found no such queue. */
+  isAbsent(queue: string, time: number): boolean {
+    return !this.queues.has(queue) && Math.max(this.sweptAt, this.#absentAt.get(queue) ?? -Infinity) > time;
+  }
+
+  /** Whether it is there to catch another queue's dead letters, where they are meant to wait. */
+  holdsDeadLetters(queue: string): boolean {
+    const exchanges = this.bindings.filter((each) => each.queue === queue).map(({ exchange }) => exchange);
+    return [...this.queues.values()].some(({ latest: { name, limits, deadLetterKey } }) => {
+      const exchange = limits.deadLetterExchange?.value;
+      if (name === queue || exchange === undefined) return false;
+      return exchange === '' ? deadLetterKey === queue : exchanges.includes(exchange);
+    });
+  }
+
+  nameOf(connection: string): string {
+    return this.#names.get(connection) ?? connection.split(' -> ')[0] ?? connection;
+  }
+
+  /** The target that a misspelt one most likely meant. */
+  nearest(target: Target): Target | undefined {
+    const typed = target.kind === 'queue' ? target.queue : target.key;
+    const candidates =
+      target.kind === 'queue'
+        ? this.queueNames
+        : this.bindings.filter(({ exchange }) => exchange === target.exchange).map(({ key }) => key);
+    let best: { name: string; distance: number } | undefined;
+    for (const name of candidates) {
+      const distance = editDistance(typed, name);
+      if (distance > 0 && distance < (best?.distance ?? Infinity)) best = { name, distance };
+    }
+    if (!best) return undefined;
+    return target.kind === 'queue' ? { kind: 'queue', queue: best.name } : { ...target, key: best.name };
+  }
+
+  /** `all` has every queue of the virtual host, as listed by a request that began at `at`. */
+  noteSweep(all: QueueFacts[], at: number): void {
+    const names = new Set(all.map(({ name }) => name));
+    for (const name of this.queues.keys()) if (!names.has(name)) this.queues.delete(name);
+    for (const facts of all) if (this.follows(facts.name)) this.noteQueue(facts);
+    this.queueNames = [...names].filter((name) => !isOwnQueue(name));
+    this.#absentAt.clear();
+    this.sweptAt = at;
+    this.firstSweptAt ??= at;
+  }
+
+  noteConnections(open: [connection: string, name: string][]): void {
+    this.connections = new Set(open.map(([connection]) => connection));
+    for (const [connection, name] of open) this.#names.set(connection, name);
+    for (const connection of this.#names.keys()) {
+      if (this.#names.size <= open.length + CLOSED_CONNECTIONS) break;
+      if (!this.connections.has(connection)) this.#names.delete(connection);
+    }
+  }
+
+  noteQueue(facts: QueueFacts): void {
+    const history = this.queues.get(facts.name);
+    if (history) history.add(facts);
+    else this.queues.set(facts.name, new QueueHistory(facts, this.sweptAt > -Infinity));
+  }
+
+  noteAbsent(queue: string, at: number): void {
+    this.queues.delete(queue);
+    this.#absentAt.set(queue, at);
+  }
+}
+
+function editDistance(a: string, b: string): number {
+  let row = Array.from({ length: b.length + 1 }, (_, index) => index);
+  for (let i = 0; i < a.length; i++) {
+    const next = [i + 1];
+    for (let j = 0; j < b.length; j++) {
+      next.push(Math.min((row[j] ?? 0) + Number(a[i] !== b[j]), (row[j + 1] ?? 0) + 1, (next[j] ?? 0) + 1));
+    }
+    row = next;
+  }
+  return row[b.length] ?? 0;
+}

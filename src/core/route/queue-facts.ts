@@ -1,0 +1,174 @@
+/** A dated snapshot of one queue, as the management API gives it. */
+export interface QueueFacts {
+  name: string;
+  type: string;
+  at: number;
+  /** Absent until the broker's first statistics, or where it keeps none. */
+  depth?: { ready: number; unacknowledged: number };
+  /** Absent where the broker keeps no statistics. */
+  counters?: Counters;
+  consumerCount?: number;
+  consumers: ConsumerFacts[];
+  limits: Limits;
+  deadLetterKey?: string;
+  hasPriorities: boolean;
+}
+
+/** Each runs from the queue's birth, or from the broker's last start. */
+export interface Counters {
+  published: number;
+  /** Deliveries that must be acknowledged, with those that came again. */
+  delivered: number;
+  redelivered: number;
+  /** Deliveries that need no acknowledgement. */
+  autoAcknowledged: number;
+  acknowledged: number;
+}
+
+export interface ConsumerFacts {
+  connection: string;
+  /** 0 is no limit. */
+  prefetch: number;
+  /** False on standby behind a single active consumer. */
+  isActive: boolean;
+}
+
+/** A setting that is in force, from the queue's own arguments unless it names a policy. */
+export interface Limit<Value = number> {
+  name: string;
+  value: Value;
+  policy?: string;
+}
+
+export interface Limits {
+  length?: Limit;
+  bytes?: Limit;
+  ttl?: Limit;
+  deliveries?: Limit;
+  overflow?: Limit<string>;
+  deadLetterExchange?: Limit<string>;
+}
+
+/** The broker's counts can be this old: a quorum queue's pass through two timers of five seconds. */
+export const STATISTICS_LAG_MS = 10_000;
+/** No change for this long is no progress. It is longer than the lag, so that a slow consumer is not blamed. */
+export const PROGRESS_WINDOW_MS = 11_000;
+/** The counters lag by less than this, and a depth must have lasted this long before it is believed. */
+export const SETTLE_MS = 6_000;
+const KEPT_MS = 40_000;
+const KEPT_LOSSES = 20;
+
+/** Messages that the counters show to be gone without an acknowledgement. */
+export interface Lost {
+  undelivered: number;
+  rejected: number;
+}
+
+/** `count` more went missing, at some time between `from` and `to`. */
+export interface Loss {
+  kind: keyof Lost;
+  count: number;
+  from: number;
+  to: number;
+}
+
+/** The recent snapshots of one queue, and what follows from comparing them. */
+export class QueueHistory {
+  /** Oldest first. */
+  samples: QueueFacts[] = [];
+  latest: QueueFacts;
+  /** Since the queue's birth. It counts only what is certain, whatever the lag. */
+  lost: Lost = { undelivered: 0, rejected: 0 };
+  /** The part of `lost` that happened while we watched. */
+  losses: Loss[] = [];
+  /** When we last saw it at its length limit. */
+  fullAt = -Infinity;
+  /** When we first saw the deliveries and acknowledgements stand at their present counts. */
+  unchangedSince: number;
+  /** When we first saw it without a consumer, if it still has none. */
+  unreadSince: number | undefined;
+  #known: Lost;
+  #accountedAt: number;
+
+  /** `isNew` says that it did not exist when we last looked, so that all its losses are news. */
+  constructor(first: QueueFacts, isNew: boolean) {
+    this.latest = first;
+    this.unchangedSince = this.#accountedAt = first.at;
+    this.#known = isNew ? { ...this.lost } : lostBetween(first, [first]);
+    this.add(first);
+  }
+
+  add(facts: QueueFacts): void {
+    const [before, now] = [this.latest.counters, facts.counters];
+    // Counters fall only when the broker restarts, or the queue is made anew.
+    if (before && now && (now.published < before.published || now.delivered < before.delivered)) {
+      // Two requests just apart can be answered from caches of different ages.
+      if (facts.at - this.latest.at < SETTLE_MS) return;
+      this.samples = [];
+      this.lost = { undelivered: 0, rejected: 0 };
+      this.#known = { ...this.lost };
+    }
+    if (progressOf(facts) !== progressOf(this.latest)) this.unchangedSince = facts.at;
+    const isUnread = facts.consumers.length === 0 && !facts.consumerCount;
+    this.unreadSince = isUnread ? (this.unreadSince ?? facts.at) : undefined;
+    if ((facts.depth?.ready ?? 0) >= (facts.limits.length?.value || Infinity)) this.fullAt = facts.at;
+
+    this.latest = facts;
+    this.samples.push(facts);
+    while (this.samples.length > 4 && (this.samples[1]?.at ?? 0) < facts.at - KEPT_MS) this.samples.shift();
+    this.#countLost();
+  }
+
+  /** The snapshots that span the last `ms`, or none if we have not watched for so long. */
+  spanning(ms: number): QueueFacts[] {
+    const start = this.samples.findLastIndex(({ at }) => at <= this.latest.at - ms);
+    return start < 0 ? [] : this.samples.slice(start);
+  }
+
+  /**
+   * The counts of one snapshot are of different ages, so they cannot simply be subtracted. But what was published
+   * a whole window ago must since have been in the queue or been acknowledged.
+   */
+  #countLost(): void {
+    const { at } = this.latest;
+    const seen = lostBetween(this.latest, [this.latest]);
+    if (seen.rejected + seen.undelivered <= this.#known.rejected + this.#known.undelivered)
+      this.#accountedAt = at;
+    const recent = this.spanning(SETTLE_MS);
+    const earlier = this.samples.findLast(
+      (each) => each.at <= at - PROGRESS_WINDOW_MS && !recent.includes(each),
+    );
+    if (!earlier) return;
+    const lost = lostBetween(earlier, recent);
+    for (const kind of ['undelivered', 'rejected'] as const) {
+      this.lost[kind] = Math.max(this.lost[kind], lost[kind]);
+      const count = lost[kind] - this.#known[kind];
+      if (count <= 0) continue;
+      this.#known[kind] = lost[kind];
+      const from = Math.min(this.#accountedAt, earlier.at) - STATISTICS_LAG_MS;
+      this.losses = [...this.losses.slice(-KEPT_LOSSES), { kind, count, from, to: at - SETTLE_MS }];
+    }
+  }
+}
+
+function progressOf({ counters }: QueueFacts): number {
+  return counters ? counters.delivered + counters.autoAcknowledged + counters.acknowledged : 0;
+}
+
+/** What had been published by `earlier`, and is accounted for in none of the `later` snapshots. */
+function lostBetween({ counters: before }: QueueFacts, later: QueueFacts[]): Lost {
+  const now = later.at(-1)?.counters;
+  if (!before || !now) return { undelivered: 0, rejected: 0 };
+  const most = (count: (depth: NonNullable<QueueFacts['depth']>) => number): number =>
+    Math.max(...later.map(({ depth }) => (depth ? count(depth) : Infinity)));
+  const held = most(({ ready, unacknowledged }) => ready + unacknowledged);
+  const gone = Math.max(before.published - now.acknowledged - now.autoAcknowledged - held, 0);
+  const ready = most((depth) => depth.ready);
+  const neverDelivered = before.published - (now.delivered - now.redelivered) - now.autoAcknowledged - ready;
+  const unanswered =
+    before.delivered - before.redelivered - now.acknowledged - most((depth) => depth.unacknowledged);
+  return {
+    undelivered: Math.min(Math.max(neverDelivered, 0), gone),
+    rejected: Math.min(Math.max(unanswered, 0), gone),
+  };
+}

@@ -1,0 +1,135 @@
+import type { Arrival } from '../tracking/arrival.ts';
+import { holds } from '../tracking/placement.ts';
+import type { Transfer } from '../tracking/transfer.ts';
+import type { Target } from '../wire/address.ts';
+import { Route } from './route.ts';
+
+/** Beyond these, the routes that have been quiet longest are forgotten. */
+const MOST_ROUTES = 2_000;
+const MOST_EVENTS = 300_000;
+
+/** What the trace shows of one queue, over all its messages. */
+export interface QueueTraffic {
+  deliveries: number;
+  /** When the latest message that it has delivered was published. What was published before is no longer in it. */
+  deliveredUpTo: number;
+  /** When it last delivered a message that is in no route. */
+  otherAt: number;
+}
+
+/** The routes that the probe remembers, and the joining of deliveries to publishes. */
+export class Routes {
+  /** The longest quiet is first. */
+  readonly all = new Set<Route>();
+  readonly #byKey = new Map<string, Route>();
+  /** By id or, with none, by total. Oldest first. */
+  readonly #candidates = new Map<string, Route[]>();
+  readonly #byTransfer = new WeakMap<Transfer, Route>();
+  readonly #traffic = new Map<string, QueueTraffic>();
+  #events = 0;
+
+  trafficOf(queue: string): QueueTraffic {
+    const traffic = this.#traffic.get(queue) ?? {
+      deliveries: 0,
+      deliveredUpTo: -Infinity,
+      otherAt: -Infinity,
+    };
+    this.#traffic.set(queue, traffic);
+    return traffic;
+  }
+
+  forgetQueuesBut(isKept: (queue: string) => boolean): void {
+    for (const queue of this.#traffic.keys()) if (!isKept(queue)) this.#traffic.delete(queue);
+  }
+
+  /** The route of a transfer that the tracker has grouped, as published or, failing that, as delivered. */
+  routeOf(transfer: Transfer, arrival: Arrival, target: Target): Route {
+    let route = this.#byTransfer.get(transfer);
+    if (!route || !this.all.has(route)) {
+      // Deliveries can be seen before their publishes, or at several queues with no publish at all.
+      const latest = arrival.labels.id ? this.#candidates.get(candidateKey(arrival))?.at(-1) : undefined;
+      route =
+        latest && !latest.published && latest.first.total === arrival.total
+          ? latest
+          : this.#begin(arrival, target);
+      this.#byTransfer.set(transfer, route);
+    }
+    return route;
+  }
+
+  /** The route whose publisher sent these very bytes to this queue. */
+  join(arrival: Arrival, queue: string): Route | undefined {
+    const { seq } = arrival;
+    const matches = (this.#candidates.get(candidateKey(arrival)) ?? []).filter(
+      ({ published, legs }) => published && legs.get(queue)?.routed.has(seq) && holds(published, arrival),
+    );
+    if (matches.length < 2) return matches[0];
+    const ledgerOf = (route: Route): Transfer['ledger'] | undefined =>
+      route.legs.get(queue)?.delivered.ledger;
+    const lacking = matches.filter(
+      (each) => !ledgerOf(each)?.has(seq) && !each.legs.get(queue)?.deaths.has(seq),
+    );
+    const having = matches.findLast((each) => ledgerOf(each)?.has(seq));
+    if (having && (arrival.redelivered || lacking.length === 0)) return having;
+    // Sends can share a segment. A queue keeps its order, so it belongs to the one that is being delivered.
+    const running = lacking.findLast((each) => seq > 0 && ledgerOf(each)?.lastNew?.seq === seq - 1);
+    const route = running ?? lacking.find((each) => !each.legs.get(queue)?.loss) ?? matches.at(-1);
+    if (route && !running && lacking.length > 1) route.isGuess = true;
+    return route;
+  }
+
+  /** For a delivery whose publish we missed, the route that has a gap there which it could fill. */
+  joinUnpublished(arrival: Arrival, queue: string): Route | undefined {
+    const route = this.#candidates
+      .get(candidateKey(arrival))
+      ?.findLast(({ published, legs }) => published && !published.ledger.has(arrival.seq) && legs.has(queue));
+    if (route?.legs.get(queue)?.delivered.ledger.has(arrival.seq) && !arrival.redelivered) return undefined;
+    if (route && !arrival.labels.id) route.isGuess = true;
+    return route;
+  }
+
+  /** Call for each event of a route. Returns the routes that are forgotten to make room. */
+  touch(route: Route, at: number): Route[] {
+    route.activeAt = at;
+    route.events++;
+    this.#events++;
+    this.all.delete(route);
+    this.all.add(route);
+    const forgotten: Route[] = [];
+    for (const oldest of this.all) {
+      if (this.all.size <= MOST_ROUTES && this.#events <= MOST_EVENTS) break;
+      this.remove(oldest);
+      forgotten.push(oldest);
+    }
+    return forgotten;
+  }
+
+  remove(route: Route): void {
+    if (!this.all.delete(route)) return;
+    this.#events -= route.events;
+    this.#byKey.delete(route.key);
+    const key = candidateKey(route.first);
+    const rest = this.#candidates.get(key)?.filter((each) => each !== route) ?? [];
+    if (rest.length > 0) this.#candidates.set(key, rest);
+    else this.#candidates.delete(key);
+  }
+
+  #begin(arrival: Arrival, target: Target): Route {
+    // With the time in it, a later send under the same id never replaces this one in the journal.
+    const name = arrival.labels.id?.slice(0, 100) ?? arrival.fingerprint.toString(36);
+    let key = `${name}~${Math.floor(arrival.at).toString(36)}`;
+    while (this.#byKey.has(key)) key += '~';
+    const route = new Route(key, arrival, target);
+    this.#byKey.set(key, route);
+    this.all.add(route);
+    this.#candidates.set(candidateKey(arrival), [
+      ...(this.#candidates.get(candidateKey(arrival)) ?? []),
+      route,
+    ]);
+    return route;
+  }
+}
+
+function candidateKey({ labels: { id }, total }: Arrival): string {
+  return id === undefined ? `${total}` : `id ${id}`;
+}

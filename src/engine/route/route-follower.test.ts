@@ -1,0 +1,359 @@
+import { randomBytes } from 'node:crypto';
+import * as v from 'valibot';
+import { expect, test } from 'vitest';
+import { BrokerView, matchesAny } from '../../core/route/broker-view.ts';
+import { diagnoseBroker } from '../../core/route/diagnose-queue.ts';
+import type { Counters, Limits, QueueFacts } from '../../core/route/queue-facts.ts';
+import { summarySchema, type QueueRecord, type RouteRecord } from '../../core/route/records.ts';
+import { formatTarget, type Target } from '../../core/wire/address.ts';
+import { segmentsOf, type Outgoing } from '../../host/testing/partner.ts';
+import { FakeClock } from '../testing/fake-clock.ts';
+import { QueueReporter } from './queue-reporter.ts';
+import { RouteFollower } from './route-follower.ts';
+
+// The rules on made-up evidence. `node/probe` tests the same causes with real programs on a real broker.
+
+const ZERO: Counters = { published: 0, delivered: 0, redelivered: 0, autoAcknowledged: 0, acknowledged: 0 };
+const ten = (isLabelled = true) => segmentsOf(randomBytes(95), 10, isLabelled ? {} : undefined);
+const JOBS: Target = { kind: 'queue', queue: 'jobs' };
+
+class Scene {
+  clock = new FakeClock();
+  view = new BrokerView({ followed: [], parked: [], shared: [] });
+  routes = new Map<string, RouteRecord>();
+  queues = new Map<string, QueueRecord>();
+  facts = new Map<string, Omit<QueueFacts, 'at'>>();
+  connections = ['sender', 'worker'];
+  follower = new RouteFollower(this.view, this.clock.process(), {}, ({ record }) =>
+    this.routes.set(record.key, v.parse(summarySchema, JSON.parse(JSON.stringify(record))) as RouteRecord),
+  );
+  reporter = new QueueReporter(this.view, (record) => this.queues.set(record.name, record));
+
+  static async open(limits: Limits = {}) {
+    const scene = new Scene();
+    scene.count({}, 0, 0, { limits });
+    scene.follower.setSeeing(true);
+    await scene.wait(20);
+    return scene;
+  }
+
+  count(counters: Partial<Counters>, ready = 0, unacknowledged = 0, rest: Partial<QueueFacts> = {}) {
+    const name = rest.name ?? 'jobs';
+    const consumers = [{ connection: 'worker', prefetch: 4, isActive: true }];
+    const before = this.facts.get(name) ?? {
+      name,
+      type: 'classic',
+      consumers,
+      consumerCount: 1,
+      limits: {},
+      hasPriorities: false,
+    };
+    this.facts.set(name, {
+      ...before,
+      counters: { ...ZERO, ...counters },
+      depth: { ready, unacknowledged },
+      ...rest,
+    });
+  }
+
+  publish(messages: Outgoing[], routedQueues = ['jobs'], target = JOBS, connection = 'sender') {
+    for (const each of messages) this.#trace(each, { queue: undefined, routedQueues, target, connection });
+  }
+
+  deliver(messages: Outgoing[], connection = 'worker', queue = 'jobs') {
+    for (const each of messages) this.#trace(each, { queue, routedQueues: [], target: JOBS, connection });
+  }
+
+  deadLetter(messages: Outgoing[], reason: string) {
+    for (const each of messages)
+      this.follower.takeDeadLetter(this.#message(each, JOBS), { queue: 'jobs', reason });
+  }
+
+  async wait(seconds: number) {
+    for (let second = 0; second < seconds; second++) {
+      await this.clock.run(1_000);
+      const at = this.clock.now;
+      this.view.noteSweep(
+        [...this.facts.values()].map((facts) => ({ ...facts, at })),
+        at,
+      );
+      this.view.noteConnections(this.connections.map((each) => [each, each]));
+      this.view.statusAt = at;
+      this.reporter.review(at);
+      this.follower.review(true);
+    }
+    return [...this.routes.values()];
+  }
+
+  #message({ body, headers = {} }: Outgoing, target: Target) {
+    return {
+      body: new Uint8Array(body),
+      headers,
+      destination: formatTarget(target),
+      redelivered: false,
+      at: this.clock.now,
+    };
+  }
+
+  #trace(
+    message: Outgoing,
+    trace: { queue: string | undefined; routedQueues: string[]; target: Target; connection: string },
+  ) {
+    this.follower.takeTraced(
+      this.#message(message, trace.target),
+      { ...trace, channel: 1, node: 'a', ttlMs: undefined },
+      undefined,
+    );
+  }
+}
+
+const codes = (record: { findings: { code: string }[] } | undefined) =>
+  record?.findings.map(({ code }) => code);
+const limit = (name: string, value: number) => ({ name, value, policy: 'imports' });
+const DLX = { deadLetterExchange: { name: 'x-dead-letter-exchange', value: 'dlx' } };
+const NOBODY = { consumers: [], consumerCount: 0 };
+
+const FAULTS: [string, string, Limits, (scene: Scene, all: Outgoing[]) => unknown][] = [
+  [
+    'no-consumer',
+    '“jobs” has 10 waiting, and has had no consumer',
+    {},
+    (scene) => scene.count({ published: 10 }, 10, 0, NOBODY),
+  ],
+  [
+    'prefetch-full',
+    '“jobs” has 6 waiting. Its one consumer holds 4, its whole prefetch, and has acknowledged none in',
+    {},
+    (scene, all) => [scene.deliver(all.slice(0, 4)), scene.count({ published: 10, delivered: 4 }, 6, 4)],
+  ],
+  [
+    'not-acknowledged',
+    'delivered 10 messages',
+    {},
+    (scene, all) => [scene.deliver(all), scene.count({ published: 10, delivered: 10 }, 0, 10)],
+  ],
+  [
+    'queue-overflow',
+    '7 were likely dropped by “jobs”',
+    { length: limit('max-length', 3) },
+    (scene) => scene.count({ published: 10 }, 3, 0, NOBODY),
+  ],
+  [
+    'expired-in-queue',
+    '10 were published, 2 delivered, and 8 expired in “jobs”',
+    { ttl: limit('message-ttl', 500), ...DLX },
+    (scene, all) => {
+      scene.deliver(all.slice(0, 2));
+      scene.deadLetter(all.slice(2), 'expired');
+      scene.count({ published: 10, delivered: 2, acknowledged: 2 });
+    },
+  ],
+  [
+    'dead-lettered',
+    '1 was dead-lettered',
+    DLX,
+    (scene, all) => [
+      scene.deliver(all),
+      scene.deadLetter([all[3]!], 'rejected'),
+      scene.count({ published: 10, delivered: 10, acknowledged: 9 }),
+    ],
+  ],
+  [
+    'rejected',
+    '1 was likely rejected',
+    {},
+    (scene, all) => [scene.deliver(all), scene.count({ published: 10, delivered: 10, acknowledged: 9 })],
+  ],
+  ['left-queue', '10 vanished from “jobs”', {}, (scene) => scene.count({ published: 10 })],
+];
+
+test.each(FAULTS)('%s comes first, in the route and in the queue', async (code, words, limits, play) => {
+  for (const isLabelled of [true, false]) {
+    const scene = await Scene.open(limits);
+    const all = ten(isLabelled);
+    scene.publish(all);
+    play(scene, all);
+    const [route] = await scene.wait(15);
+    expect([codes(route)![0], codes(scene.queues.get('jobs'))![0]]).toEqual([code, code]);
+    expect(route!.findings[0]!.title).toContain(words);
+    expect(route!.stops[route!.focus]).toMatchObject({ kind: 'queue', queue: 'jobs' });
+  }
+});
+
+test('a loss stays on its route when other messages fill the queue, and ages to a warning on the queue', async () => {
+  const scene = await Scene.open();
+  scene.publish(ten());
+  scene.count({ published: 10 });
+  await scene.wait(40);
+  scene.count({ published: 60 }, 50);
+  expect(codes((await scene.wait(60))[0])).toEqual(['left-queue']);
+  expect(scene.queues.get('jobs')!.findings).toMatchObject([{ code: 'left-queue', severity: 'warning' }]);
+});
+
+test('a finding clears when the consumer comes', async () => {
+  const scene = await Scene.open();
+  const all = ten();
+  scene.publish(all);
+  scene.count({ published: 10 }, 10, 0, NOBODY);
+  expect(codes((await scene.wait(100))[0])).toEqual(['no-consumer']);
+  scene.deliver(all);
+  scene.count({ published: 10, delivered: 10, acknowledged: 10 }, 0, 0, { consumerCount: 1 });
+  expect(await scene.wait(5)).toMatchObject([
+    { findings: [], isDelivered: true, stops: Array(3).fill({ state: 'verified' }) },
+  ]);
+});
+
+test('fan-out is delivered from each queue by itself', async () => {
+  const scene = await Scene.open();
+  const all = ten(false);
+  scene.publish(all, ['jobs', 'audit', 'segwatch.record.x'], { kind: 'exchange', exchange: 'x', key: 'k' });
+  scene.deliver(all);
+  scene.count({ published: 10, delivered: 10, acknowledged: 10 });
+  scene.count({ published: 10 }, 10, 0, { name: 'audit', ...NOBODY });
+  expect(await scene.wait(15)).toMatchObject([
+    {
+      progress: 'Delivered from 1 of 2 queues',
+      isDelivered: false,
+      findings: [{ code: 'no-consumer', queue: 'audit' }],
+    },
+  ]);
+});
+
+test.each([
+  ['missing', (all: Outgoing[]) => all.toSpliced(4, 1), ['sender'], []],
+  ['missing-tail', (all: Outgoing[]) => all.slice(0, 4), ['sender'], []],
+  ['sender-gone', (all: Outgoing[]) => all.slice(0, 4), [], []],
+  ['broker-alarm', (all: Outgoing[]) => all.slice(0, 4), ['sender'], ['memory']],
+])('%s is told at the publisher', async (code, choose, connections, alarms) => {
+  const scene = Object.assign(await Scene.open(), { connections });
+  const sent = choose(ten());
+  scene.view.alarms = alarms;
+  scene.publish(sent);
+  scene.deliver(sent);
+  const [route] = await scene.wait(15);
+  expect([codes(route), route!.stops[route!.focus]!.kind]).toEqual([[code], 'publisher']);
+  expect(diagnoseBroker(scene.view, scene.clock.now)).toHaveLength(alarms.length);
+});
+
+test('a misspelt name is unroutable, and the nearest is named', async () => {
+  const scene = await Scene.open();
+  scene.view.bindings = ['export.nightly', 'other'].map((key) => ({ exchange: 'x', key, queue: 'jobs' }));
+  scene.publish(ten(), ['jbos'], { kind: 'queue', queue: 'jbos' });
+  scene.publish(ten(), ['stomp-subscription-segwatch-1'], {
+    kind: 'exchange',
+    exchange: 'x',
+    key: 'exprot.nightly',
+  });
+  const details = (await scene.wait(5)).map(({ findings }) =>
+    findings.map(({ detail }) => detail.split('. ')[0]),
+  );
+  expect(details.sort()).toEqual([
+    ['The nearest is the key “export.nightly” on “x”'],
+    ['The nearest is the queue “jobs”'],
+  ]);
+});
+
+test('consumers that take turns split it, and one that follows another has restarted', async () => {
+  const scene = await Scene.open();
+  const [split, resumed] = [ten(), ten()];
+  scene.publish([...split, ...resumed]);
+  split.forEach((each, seq) => scene.deliver([each], seq % 2 ? 'worker' : 'other'));
+  scene.deliver(resumed.slice(0, 5), 'gone');
+  scene.deliver(resumed.slice(5));
+  expect((await scene.wait(15)).map(codes)).toEqual([['second-consumer'], ['consumer-restart']]);
+});
+
+test('a requeue loop is told from one restart', async () => {
+  for (const [rounds, expected] of [
+    [1, []],
+    [14, ['requeue-loop']],
+  ] as const) {
+    const scene = await Scene.open();
+    const all = ten();
+    scene.publish(all);
+    for (let round = 0; round < 14; round++) {
+      const redelivered = Math.min(round, rounds);
+      if (round <= rounds) scene.deliver([all[0]!]);
+      scene.count({ published: 10, delivered: 1 + redelivered, redelivered }, 9, 1);
+      await scene.wait(1);
+    }
+    expect(codes([...scene.routes.values()][0])!.filter((code) => code === 'requeue-loop')).toEqual(expected);
+  }
+});
+
+test('what we missed is blamed on nobody', async () => {
+  const scene = await Scene.open();
+  const all = ten();
+  scene.publish(all.slice(0, 3));
+  scene.follower.setSeeing(false);
+  await scene.wait(2);
+  scene.follower.setSeeing(true);
+  scene.publish(all.slice(6));
+  scene.count({ published: 10, delivered: 10, acknowledged: 10 });
+  const [route] = await scene.wait(20);
+  expect(route).toMatchObject({
+    isDelivered: false,
+    findings: Array(2).fill({ code: 'outage', severity: 'warning' }),
+  });
+});
+
+test('on a cluster, what an untraced node delivered or published raises nothing', async () => {
+  const scene = await Scene.open();
+  scene.view.nodes = ['a', 'b'];
+  scene.publish(ten());
+  scene.deliver(ten(false));
+  scene.count({ published: 20, delivered: 20, acknowledged: 20 });
+  expect(await scene.wait(25)).toMatchObject([
+    { findings: [], isDelivered: false, progress: expect.stringContaining('on the nodes that are traced') },
+    { findings: [], isDelivered: true },
+  ]);
+});
+
+test('two programs’ bare sends to one queue stay apart, although they end in the same empty segment', async () => {
+  const scene = await Scene.open();
+  const sends = [0, 1].map(() => segmentsOf(randomBytes(40), 10));
+  for (let seq = 0; seq < 5; seq++)
+    sends.forEach((send, index) => scene.publish([send[seq]!], ['jobs'], JOBS, `program ${index}`));
+  for (let seq = 0; seq < 5; seq++) scene.deliver(sends.map((send) => send[seq]!));
+  expect(await scene.wait(15)).toMatchObject(Array(2).fill({ findings: [], isDelivered: true }));
+});
+
+test('counts of different ages show no loss on a busy queue', async () => {
+  const scene = await Scene.open();
+  for (let second = 1; second < 60; second++) {
+    // The acknowledgements are five seconds older than the rest, and the rate changes.
+    const upTo = (time: number) => Math.max(time, 0) ** 2 * 100;
+    scene.count({ published: upTo(second), delivered: upTo(second - 5), acknowledged: upTo(second - 5) });
+    await scene.wait(1);
+    expect(codes(scene.queues.get('jobs'))).toEqual([]);
+  }
+});
+
+test('a deleted queue takes its waiting segments along', async () => {
+  const scene = await Scene.open();
+  scene.publish(ten());
+  await scene.wait(2);
+  scene.facts.clear();
+  expect((await scene.wait(10))[0]!.findings[0]!.detail).toContain('The queue was deleted');
+  expect(scene.queues.get('jobs')!.isDeleted).toBe(true);
+});
+
+test('messages that only look like segments make no route, and are forgotten', async () => {
+  const scene = await Scene.open();
+  for (let total = 2; total < 5_000; total++) {
+    const body = Buffer.alloc(12);
+    body.writeUInt32LE(total, 4);
+    scene.publish([{ body }, { body: Buffer.from('{"plain":true}') }]);
+  }
+  expect([await scene.wait(35), scene.follower.queuesInUse.size]).toEqual([[], 0]);
+});
+
+test.each([
+  ['search.*', 'search.a.b', true],
+  ['*.dead', 'jobs.dead', true],
+  ['a*a', 'a', false],
+  ['jobs', 'jobs2', false],
+  ['a#b*c', 'a1b2c', true],
+])('the pattern %s and the queue %s: %s', (pattern, name, matches) => {
+  expect(matchesAny([pattern], name)).toBe(matches);
+});
