@@ -26,7 +26,16 @@ await runScript(async () => {
 
   const chromium = await ensureChromium();
   const dir = mkdtempSync(join(tmpdir(), 'segwatch-bench-'));
-  const flags = ['--port', '0', '--no-open', '--no-trace', '--json', '--data-dir', join(dir, 'broker')];
+  const flags = [
+    '--port',
+    '0',
+    '--no-open',
+    '--no-trace',
+    '--no-journal',
+    '--json',
+    '--data-dir',
+    join(dir, 'broker'),
+  ];
   const launcher = spawn(process.execPath, [BUILT_COMMAND, 'start', ...flags], {
     stdio: ['ignore', 'pipe', 'inherit'],
   });

@@ -71,8 +71,7 @@ test('under StrictMode’s double mount, in `npm run dev`, there is one set of c
     await dashboard.expectConnection('connected');
     await page.getByRole('link', { name: 'Messages' }).click();
     await expect(page.getByText('No plain messages yet')).toBeVisible();
-    // One for the tap, and one for the journal.
-    expect(sockets.filter((each) => each === stompUrl)).toHaveLength(2);
+    expect(sockets.filter((each) => each === stompUrl)).toHaveLength(1);
     const scripts = () =>
       page
         .workers()

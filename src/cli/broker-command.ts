@@ -2,7 +2,7 @@ import { readFile } from 'node:fs/promises';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { attempt, invalid, messageOf, SegwatchError, type ErrorCode } from '../core/errors.ts';
 import { parseCount, parseDuration } from '../core/text/quantities.ts';
-import { runningBrokerUrl } from '../host/data-folder.ts';
+import { runningBroker } from '../host/data-folder.ts';
 import { stopSignal } from '../host/system/processes.ts';
 import type { BrokerOptions } from '../node/api.ts';
 import type { Terminal } from './terminal.ts';
@@ -21,6 +21,7 @@ export interface TrackingFlags {
 }
 
 const USAGE_EXIT_CODE = 2;
+export const FAULT_EXIT_CODE = 8;
 const EXIT_CODES: Record<ErrorCode, number> = {
   unexpected: 1,
   'invalid-input': USAGE_EXIT_CODE,
@@ -40,9 +41,9 @@ const EXIT_CODES: Record<ErrorCode, number> = {
 const EXIT_HELP = `Exit codes:
   0 done, or stopped by a signal   3 cannot connect or log in   6 cannot write to disk
   1 an unexpected failure          4 refused or unroutable      7 a send was interrupted
-  2 wrong usage or input           5 not delivered (--wait)`;
+  2 wrong usage or input           5 not delivered (--wait)     8 why found a fault`;
 
-/** What `send`, `receive` and `watch` share. */
+/** What the commands that talk to a broker share. */
 export function brokerCommand(name: string, description: string, examples: string[]): Command {
   return new Command(name)
     .description(description)
@@ -70,7 +71,7 @@ export async function runWithBroker(
   process.stdout.on('error', () => unread.abort());
   const signal = AbortSignal.any([stopSignal(), unread.signal]);
   try {
-    const url = flags.url || (await runningBrokerUrl(flags.dataDir));
+    const url = flags.url || (await runningBroker(flags.dataDir))?.amqpUrl;
     if (!url)
       throw invalid('No local broker is running. Give --url, set SEGWATCH_URL, or run `segwatch start`.');
     await work({ url, ca: flags.ca && (await readAuthority(flags.ca)), signal });
@@ -79,10 +80,14 @@ export async function runWithBroker(
     const message = withoutPasswords(error.message);
     terminal.result({ event: 'error', code: error.code, message });
     terminal.note(message);
-    process.exitCode = EXIT_CODES[error.code];
+    process.exitCode = exitCodeOf(error.code);
   } finally {
     terminal.close();
   }
+}
+
+export function exitCodeOf(code: ErrorCode): number {
+  return EXIT_CODES[code];
 }
 
 /** Wraps a parser from `core`, so that commander reports its error as a wrong argument. */

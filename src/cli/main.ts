@@ -7,6 +7,7 @@ import { sendCommand } from './send.ts';
 import { serveCommand } from './serve.ts';
 import { startCommand } from './start.ts';
 import { watchCommand } from './watch.ts';
+import { whyCommand } from './why.ts';
 
 await new Command('segwatch')
   .description(manifest.description)
@@ -16,5 +17,6 @@ await new Command('segwatch')
   .addCommand(sendCommand())
   .addCommand(receiveCommand())
   .addCommand(watchCommand())
+  .addCommand(whyCommand())
   .configureOutput({ outputError: (text, write) => write(withoutPasswords(text)) })
   .parseAsync();

@@ -1,9 +1,12 @@
 import { resolve } from 'node:path';
 import { Command } from 'commander';
+import { messageOf } from '../core/errors.ts';
 import { launch, type Ready } from '../host/launcher.ts';
 import type { PageFiles } from '../host/page-server.ts';
+import type { BrokerAccess } from '../host/rabbitmq/node-spec.ts';
 import { stopSignal } from '../host/system/processes.ts';
 import { openBrowser } from '../host/system/programs.ts';
+import { probe } from '../node/probe/probe.ts';
 import { parseNonEmpty, parsePort } from './arguments.ts';
 import { reportFailure } from './terminal.ts';
 
@@ -17,6 +20,7 @@ export function startCommand(files?: PageFiles): Command {
     .option('--json', 'once ready, print the addresses as one line of JSON')
     .option('--allow-guest', 'also accept the login guest/guest')
     .option('--no-trace', 'leave tracing off; firehose sources then see nothing')
+    .option('--no-journal', 'run no probe, so that the page shows only its own sources')
     .action((flags: StartFlags) => start(flags, files).catch(reportFailure));
 }
 
@@ -27,6 +31,7 @@ interface StartFlags {
   json?: true;
   allowGuest?: true;
   trace: boolean;
+  journal: boolean;
 }
 
 async function start(flags: StartFlags, files: PageFiles | undefined): Promise<void> {
@@ -46,10 +51,33 @@ async function start(flags: StartFlags, files: PageFiles | undefined): Promise<v
     files,
     signal,
     announce: (sentence) => console.error(sentence),
+    startProbe: flags.journal ? startProbe : undefined,
     onReady(ready) {
       console.log(flags.json ? jsonLine(ready) : summary(ready));
       if (flags.open) openBrowser(ready.url);
     },
+  });
+}
+
+/** The page works without a probe, so a failure is only told. */
+function startProbe({ amqpUrl, managementUrl }: BrokerAccess): Promise<() => Promise<void>> {
+  const stop = new AbortController();
+  return new Promise((resolve) => {
+    const stopProbe = (): Promise<void> => {
+      stop.abort();
+      return ended;
+    };
+    const ended = probe({
+      url: amqpUrl,
+      management: managementUrl,
+      journalUrl: amqpUrl,
+      choice: { followed: [], parked: [], shared: [] },
+      signal: stop.signal,
+      onReady: () => resolve(stopProbe),
+    }).catch((error: unknown) => {
+      console.error(`The probe has stopped, so the page shows no routes or queues. ${messageOf(error)}`);
+      resolve(stopProbe);
+    });
   });
 }
 

@@ -21,6 +21,11 @@ export class Terminal {
       this.#aboveBars(() => console.log(sentence.split('\n').map(printable).join('\n')));
   }
 
+  /** A sentence among the results, which JSON does without. */
+  heading(sentence: string): void {
+    if (!this.#isJson) console.log(`${printable(sentence)}\n`);
+  }
+
   /** A repeat of the last note is left out. */
   note(sentence: string): void {
     if (sentence !== this.#lastNote) this.#aboveBars(() => console.error(printable(sentence)));

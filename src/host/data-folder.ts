@@ -8,7 +8,7 @@ import { errorCode, HostError } from './host-error.ts';
 import { defaultDataDir } from './locations.ts';
 import { PROVIDER_NAMES } from './rabbitmq/installation.ts';
 import { STOP_TIMEOUT_MS } from './rabbitmq/leftover-node.ts';
-import { brokerAccess } from './rabbitmq/node-spec.ts';
+import { brokerAccess, type BrokerAccess } from './rabbitmq/node-spec.ts';
 import { tryLockWithPidFile, type LockAttempt } from './system/pid-file.ts';
 import { waitUntil } from './system/wait-until.ts';
 
@@ -60,11 +60,11 @@ export async function openDataFolder(path: string): Promise<DataFolder> {
   }
 }
 
-/** The AMQP address of the broker that `segwatch start` has launched on a data folder and not yet stopped. */
-export async function runningBrokerUrl(dataDir = defaultDataDir()): Promise<string | undefined> {
+/** The broker that `segwatch start` has launched on a data folder and not yet stopped. */
+export async function runningBroker(dataDir = defaultDataDir()): Promise<BrokerAccess | undefined> {
   const state = await readState(resolve(dataDir, STATE_FILE)).catch(() => undefined);
   if (state?.lastNode?.pid === undefined) return undefined;
-  return brokerAccess({ ports: state.lastNode.ports, password: state.password }).amqpUrl;
+  return brokerAccess({ ports: state.lastNode.ports, password: state.password });
 }
 
 const STATE_FILE = 'segwatch.json';

@@ -17,6 +17,8 @@ export interface LaunchOptions {
   trace: boolean;
   files?: PageFiles;
   announce: Announce;
+  /** Runs beside the broker from its first boot on. It resolves once it works, to a function that stops it. */
+  startProbe?(access: BrokerAccess): Promise<() => Promise<void>>;
   /** Called once, when both the page and the broker answer. */
   onReady(ready: Ready): void;
   /** Ends the run, at any stage. */
@@ -63,13 +65,19 @@ async function runIn(folder: DataFolder, options: LaunchOptions): Promise<void> 
   // The page comes first, so that a taken port is reported before the broker's long boot.
   const port = options.port ?? (await usualPagePort(folder, options.announce));
   const page = await servePage({ port, files: options.files, broker });
+  let stopProbe: (() => Promise<void>) | undefined;
   try {
     if (port !== 0) await folder.update({ pagePort: options.port ?? folder.state.pagePort ?? port });
     const { ended } = await broker.start();
+    stopProbe = await options.startProbe?.(broker.access);
     options.onReady({ url: page.url, access: broker.access, dataDir: folder.dir });
     await supervise(broker, ended, options);
   } finally {
-    await Promise.all([folder.markStopping().catch(() => undefined), page.close(), broker.stop()]);
+    const stopBroker = async (): Promise<void> => {
+      await stopProbe?.();
+      await broker.stop();
+    };
+    await Promise.all([folder.markStopping().catch(() => undefined), page.close(), stopBroker()]);
   }
 }
 

@@ -3,8 +3,7 @@ import type { Update } from '../../worker/protocol.ts';
 import { notifyOfFaults, showFaultsInTitle } from './attention.ts';
 import { followChat } from './chat.ts';
 import { restoreConnection } from './connection.ts';
-import { applyJournalUpdate } from './journal.ts';
-import { applyUpdate, latestRows } from './live.ts';
+import { applyUpdate } from './live.ts';
 import { followLocation } from './location.ts';
 import { showToast } from './overlays.ts';
 import { followSelection } from './selection.ts';
@@ -25,11 +24,9 @@ export function boot(): void {
 
 /** Resolves once the update is drawn, which lets the worker send the next. A hidden tab resolves at once. */
 function takeUpdate(update: Update): Promise<void> {
-  const before = latestRows();
+  notifyOfFaults(update.transfers);
   applyUpdate(update);
-  if (latestRows() !== before) notifyOfFaults(before);
-  applyJournalUpdate(update);
-  if (latestRows() !== before || update.journal || update.queues) showFaultsInTitle();
+  if (update.transfers.length + update.removedTransfers.length > 0) showFaultsInTitle();
   return new Promise((resolve) => {
     if (document.hidden) return resolve();
     const answer = (): void => {

@@ -1,11 +1,11 @@
 import type { ReactNode } from 'react';
-import type { Outcome } from '../state/outcome.ts';
+import type { TransferState } from '../../core/tracking/transfer.ts';
 
 interface ProgressBarProps {
   label: string;
   done: number;
   total: number;
-  state?: Outcome;
+  state?: TransferState;
   /** As in TransferRow. Without it the bar simply fills from the left. */
   cells?: string;
 }

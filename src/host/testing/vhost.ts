@@ -18,10 +18,10 @@ export async function createTestVhost(broker: BrokerAccess) {
     amqpUrl: Object.assign(new URL(broker.amqpUrl), { pathname: `/${vhost}` }).href,
     api,
     trace: () => api('PUT', `vhosts/${vhost}`, { tracing: true }),
-    async addUser(permissions: { configure: string; write: string; read: string }) {
+    async addUser(permissions: { configure: string; write: string; read: string }, tags = '') {
       const user = { login: `${vhost}-user${users.length}`, passcode: randomBytes(8).toString('hex') };
       users.push(user.login);
-      await api('PUT', `users/${user.login}`, { password: user.passcode, tags: '' });
+      await api('PUT', `users/${user.login}`, { password: user.passcode, tags });
       await api('PUT', `permissions/${vhost}/${user.login}`, permissions);
       return user;
     },

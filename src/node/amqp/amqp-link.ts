@@ -1,11 +1,11 @@
 import { setTimeout as delay } from 'node:timers/promises';
-import type { Channel, ChannelModel, ConfirmChannel, Message, Options } from 'amqplib';
+import type { Channel, ChannelModel, ConfirmChannel, Message, Options, Replies } from 'amqplib';
 import { invalid, messageOf, SegwatchError } from '../../core/errors.ts';
 import { LIMITS } from '../../core/limits.ts';
+import { PRIVATE_QUEUE_PREFIX } from '../../core/route/broker-view.ts';
 import { formatTarget, type Source, type Target } from '../../core/wire/address.ts';
 import {
   DELIVER_PREFIX,
-  PRIVATE_QUEUE_PREFIX,
   TRACE_EXCHANGE,
   type Delivery,
   type Link,
@@ -40,6 +40,13 @@ const PRECONDITION_FAILED = 406;
 const STANDBY_CHECK_MS = 2_000;
 /** Without it, a virtual host's default queue type applies, and only a classic queue can be exclusive. */
 const CLASSIC = { 'x-queue-type': 'classic' };
+
+/** A tap ends with its connection. Auto-delete would end it at a cancellation, while it is still bound. */
+export const TAP_QUEUE = {
+  exclusive: true,
+  durable: false,
+  arguments: { ...CLASSIC, 'x-max-length': LIMITS.tapMessages, 'x-max-length-bytes': LIMITS.tapBytes },
+};
 
 /** This one message cannot be published again as it is. The link is unharmed. */
 export class Unforwardable extends SegwatchError {
@@ -200,9 +207,28 @@ export class AmqpLink implements Link {
   }
 
   /** Declares a durable queue, unless one of that name exists, whatever its arguments. */
-  async ensureQueue(queue: string): Promise<void> {
+  async ensureQueue(queue: string, settings = {}): Promise<void> {
     if (await this.#onSideChannel(queue, NOT_FOUND, (channel) => channel.checkQueue(queue))) return;
-    await this.#onSideChannel(queue, undefined, (channel) => channel.assertQueue(queue, { durable: true }));
+    await this.#onSideChannel(queue, undefined, (channel) =>
+      channel.assertQueue(queue, { durable: true, arguments: settings }),
+    );
+  }
+
+  /** Undefined if the broker does not say. Some versions refuse a user who may only read. */
+  async countOf(queue: string): Promise<Replies.AssertQueue | undefined> {
+    try {
+      const channel = await this.openChannel();
+      const counts = await channel.checkQueue(queue);
+      await channel.close();
+      return counts;
+    } catch {
+      return undefined;
+    }
+  }
+
+  /** One more channel on this connection. An error closes only that channel. */
+  async openChannel(): Promise<Channel> {
+    return (await this.#connection.createChannel()).on('error', () => {});
   }
 
   /** Resolves to whether this connection now owns the exclusive queue. It ends with the connection. */
@@ -260,16 +286,8 @@ export class AmqpLink implements Link {
     } while (this.#isStandby && ourShare > 0);
   }
 
-  /** 0 if the broker does not say. Some versions refuse a user who may only read, and close the channel. */
   async #countConsumers(queue: string): Promise<number> {
-    try {
-      const channel = (await this.#connection.createChannel()).on('error', () => {});
-      const { consumerCount } = await channel.checkQueue(queue);
-      await channel.close();
-      return consumerCount;
-    } catch {
-      return 0;
-    }
+    return (await this.countOf(queue))?.consumerCount ?? 0;
   }
 
   #setStandby(isStandby: boolean): void {
@@ -322,12 +340,7 @@ export class AmqpLink implements Link {
     if (source.kind === 'stream') return source.name;
     const [exchange, key] =
       source.kind === 'tap' ? [source.exchange, source.key] : [TRACE_EXCHANGE, DELIVER_PREFIX + source.queue];
-    const { queue } = await this.#channel.assertQueue(PRIVATE_QUEUE_PREFIX + nodePlatform.newId(), {
-      // It ends with the connection. Auto-delete would end it at a cancellation, while it is still bound.
-      exclusive: true,
-      durable: false,
-      arguments: { ...CLASSIC, 'x-max-length': LIMITS.tapMessages, 'x-max-length-bytes': LIMITS.tapBytes },
-    });
+    const { queue } = await this.#channel.assertQueue(PRIVATE_QUEUE_PREFIX + nodePlatform.newId(), TAP_QUEUE);
     this.#unbindTap = async () => this.#channel.unbindQueue(queue, exchange, key);
     const bind = async (): Promise<unknown> => this.#channel.bindQueue(queue, exchange, key);
     await bind();
@@ -342,7 +355,7 @@ export class AmqpLink implements Link {
     operation: (channel: Channel) => Promise<unknown>,
   ): Promise<boolean> {
     return this.#guarded(async () => {
-      const channel = (await this.#connection.createChannel()).on('error', () => {});
+      const channel = await this.openChannel();
       try {
         await operation(channel);
         await channel.close();

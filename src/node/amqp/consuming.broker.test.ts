@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test } from 'vitest';
 import type { Delivery, SubscribeOptions } from '../../engine/link.ts';
 import { rig, SOON } from '../../host/testing/rig.ts';
-import { withQueueLock } from '../receive/sole-consumer.ts';
+import { withQueueLock } from '../receive/queue-lock.ts';
 import { Unforwardable } from './amqp-link.ts';
 import { companionQueue } from './companion-queue.ts';
 import { amqpDial } from './dial.ts';

@@ -6,6 +6,9 @@ import { askWhyRefused, type Login } from './ask-why-refused.ts';
 
 export type AmqpDial = () => Promise<AmqpLink>;
 
+/** The broker lists our connections under this name. */
+export const CONNECTION_NAME = 'segwatch';
+
 const CONNECT_TIMEOUT_MS = 8_000;
 const HEARTBEAT_SECONDS = '10';
 
@@ -20,7 +23,10 @@ export function amqpDial({ url: typed = process.env.SEGWATCH_URL, ca }: BrokerOp
     const socket = new AbortController();
     try {
       const options = { ca, credentials, noDelay: true, timeout: CONNECT_TIMEOUT_MS, signal: socket.signal };
-      const connection = await amqp.connect(url.href, options);
+      const connection = await amqp.connect(url.href, {
+        ...options,
+        clientProperties: { connection_name: CONNECTION_NAME },
+      });
       // Every error is followed by a close, which the link reports.
       connection.on('error', () => {});
       const channel = await connection.createConfirmChannel();
@@ -37,7 +43,7 @@ export function amqpDial({ url: typed = process.env.SEGWATCH_URL, ca }: BrokerOp
   };
 }
 
-function parseAmqpUrl(typed: string | undefined): URL {
+export function parseAmqpUrl(typed: string | undefined): URL {
   if (!typed) throw invalid('Give the broker’s address as `url`, or set SEGWATCH_URL.');
   const url = URL.canParse(typed.trim()) ? new URL(typed.trim()) : undefined;
   if (url?.hostname && /^amqps?:$/.test(url.protocol) && !/%(?![\da-f]{2})/i.test(url.href)) return url;
@@ -47,7 +53,7 @@ function parseAmqpUrl(typed: string | undefined): URL {
   );
 }
 
-function loginOf({ username, password, pathname }: URL): Login {
+export function loginOf({ username, password, pathname }: URL): Login {
   const vhost = decode(pathname.slice(1)) || '/';
   if (!username && !password) return { user: 'guest', password: 'guest', vhost };
   return { user: decode(username), password: decode(password), vhost };

@@ -24,8 +24,7 @@ test('a traced delivery keeps who got it, and why it was dead-lettered', async (
       {
         trace: {
           queue: 'jobs',
-          routingKey: 'jobs',
-          user: broker.login,
+          target: { kind: 'queue', queue: 'jobs' },
           connection: expect.stringContaining('->'),
         },
         death: { queue: 'brief', reason: 'expired' },

@@ -1,29 +1,14 @@
 import type { Message } from 'amqplib';
 import type { Bytes } from '../../core/bytes.ts';
-import { formatTarget } from '../../core/wire/address.ts';
+import { formatTarget, type Target } from '../../core/wire/address.ts';
 import type { Headers } from '../../core/wire/headers.ts';
 import { DELIVER_PREFIX, type Delivery } from '../../engine/link.ts';
+import type { Death, Trace } from '../../engine/route/route-follower.ts';
 
 export interface AmqpDelivery extends Delivery {
   message: Message;
   trace?: Trace;
-  /** The latest time that it was dead-lettered, from `x-death`. */
-  death?: { queue: string; reason: string };
-}
-
-/** What the broker's trace says of a publish or a delivery, besides the message itself. */
-export interface Trace {
-  /** The queue that delivered it. A publish has none. */
-  queue: string | undefined;
-  exchange: string;
-  routingKey: string;
-  /** For a publish, the queues that the broker meant to give it to. */
-  routedQueues: string[];
-  /** The publisher's or the consumer's. */
-  connection: string;
-  channel: number;
-  user: string;
-  node: string;
+  death?: Death;
 }
 
 type Table = Record<string, unknown>;
@@ -36,12 +21,11 @@ export function readMessage(message: Message, isTrace: boolean, at: number): Amq
   if (isTrace) {
     const original = (table.properties ?? {}) as Table;
     const originalTable = (original.headers ?? {}) as Table;
-    const trace = readTrace(routingKey, table);
+    const trace = readTrace(routingKey, table, original);
     return {
       ...shared,
       headers: toHeaders(originalTable, original.correlation_id, original.reply_to, original.content_type),
-      destination:
-        trace.queue === undefined ? targetOf(trace.exchange, trace.routingKey) : targetOf('', trace.queue),
+      destination: formatTarget(trace.queue === undefined ? trace.target : targetOf('', trace.queue)),
       redelivered: Boolean(table.redelivered),
       trace,
       death: readDeath(originalTable),
@@ -52,31 +36,30 @@ export function readMessage(message: Message, isTrace: boolean, at: number): Amq
   return {
     ...shared,
     headers: toHeaders(table, properties.correlationId, properties.replyTo, properties.contentType),
-    destination: targetOf(exchange, routingKey),
+    destination: formatTarget(targetOf(exchange, routingKey)),
     redelivered,
     offset: typeof offset === 'number' ? offset : undefined,
     death: readDeath(table),
   };
 }
 
-function targetOf(exchange: string, key: string): string {
-  return formatTarget(exchange ? { kind: 'exchange', exchange, key } : { kind: 'queue', queue: key });
+function targetOf(exchange: string, key: string): Target {
+  return exchange ? { kind: 'exchange', exchange, key } : { kind: 'queue', queue: key };
 }
 
-function readTrace(traceKey: string, table: Table): Trace {
+function readTrace(traceKey: string, table: Table, { expiration }: Table): Trace {
   return {
     queue: traceKey.startsWith(DELIVER_PREFIX) ? traceKey.slice(DELIVER_PREFIX.length) : undefined,
-    exchange: String(table.exchange_name),
-    routingKey: listOf(table.routing_keys).map(String)[0] ?? '',
+    target: targetOf(String(table.exchange_name), listOf(table.routing_keys).map(String)[0] ?? ''),
     routedQueues: listOf(table.routed_queues).map(String),
     connection: String(table.connection),
     channel: Number(table.channel),
-    user: String(table.user),
     node: String(table.node),
+    ttlMs: expiration === undefined ? undefined : Number(expiration),
   };
 }
 
-function readDeath(table: Table): AmqpDelivery['death'] {
+function readDeath(table: Table): Death | undefined {
   const { queue, reason } = (listOf(table['x-death'])[0] ?? {}) as Table;
   return typeof queue === 'string' && typeof reason === 'string' ? { queue, reason } : undefined;
 }

@@ -9,12 +9,13 @@ import { formatSource, parseSource } from '../../core/wire/address.ts';
 import { watchSource } from '../../engine/receive/open-source.ts';
 import { Receiver } from '../../engine/receive/receiver.ts';
 import type { SourceReader } from '../../engine/receive/source-reader.ts';
+import { NO_STORE } from '../../engine/store/payload-store.ts';
 import { amqpDial } from '../amqp/dial.ts';
 import type { BrokerOptions } from '../api.ts';
 import { nodePlatform as platform } from '../platform.ts';
 import { serveMetrics } from './metrics-server.ts';
 import { Recorder, type RecordOptions } from './recorder.ts';
-import { emptyStore, keepingStore } from './stores.ts';
+import { keepingStore } from './stores.ts';
 
 export interface MonitorOptions extends BrokerOptions {
   from: string[];
@@ -56,7 +57,9 @@ export async function monitor(options: MonitorOptions): Promise<void> {
     messages: 1,
   });
   const recorder = record && new Recorder(record, receiver);
-  const { store, close } = record?.withPayloads ? await keepingStore(receiver.tracker) : emptyStore();
+  const { store, close } = record?.withPayloads
+    ? await keepingStore(receiver.tracker)
+    : { store: NO_STORE, close: undefined };
   const readers = new Map<string, SourceReader>();
   const isUp = (source: string): boolean => readers.get(source)?.status.state === 'connected';
   let server: { close(): void } | undefined;
@@ -110,6 +113,6 @@ export async function monitor(options: MonitorOptions): Promise<void> {
     server?.close();
     await Promise.all([...readers.values()].map((reader) => reader.stop()));
     await recorder?.idle();
-    await close();
+    await close?.();
   }
 }

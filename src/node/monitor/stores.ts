@@ -14,13 +14,6 @@ export interface MonitorStore {
   close: () => Promise<void>;
 }
 
-/** Keeps nothing. A payload too far out of order to hash as it comes ends `complete`, not checked. */
-export function emptyStore(): MonitorStore {
-  const nothing = (): Promise<undefined> => Promise.resolve(undefined);
-  const store: PayloadStore = { put: () => {}, flush: nothing, pieces: nothing, release: nothing };
-  return { store, close: () => Promise.resolve() };
-}
-
 /** Keeps payloads until they are recorded. */
 export async function keepingStore(tracker: Tracker): Promise<MonitorStore> {
   const dir = await mkdtemp(join(tmpdir(), 'segwatch-'));

@@ -1,0 +1,136 @@
+import type { JournalFinding, RouteRecord, SummaryRecord } from '../core/route/records.ts';
+import { formatBytes } from '../core/text/format.ts';
+import { runningBroker } from '../host/data-folder.ts';
+import type { BrokerOptions } from '../node/api.ts';
+import type { BrokerFlags } from './broker-command.ts';
+import type { Terminal } from './terminal.ts';
+
+// What `why` and `watch --from broker:` share.
+
+export const MANAGEMENT_OPTION = [
+  '--management <url>',
+  'the management API (default: the usual port of the broker’s host, with the same login)',
+] as const;
+export const PARKED_OPTION = [
+  '--parked <pattern>',
+  'queues in which messages wait or expire on purpose; * is any text; may repeat',
+] as const;
+
+const SIGNS = { fault: '✕', warning: '▲', note: '◆' };
+const REMEMBERED_LINES = 10_000;
+
+/** The private broker's API is on a port of its own. */
+export async function managementOf(
+  flags: BrokerFlags & { management?: string },
+  { url = '' }: BrokerOptions,
+): Promise<string | undefined> {
+  if (flags.management !== undefined) return flags.management;
+  const local = await runningBroker(flags.dataDir);
+  const isLocal = local && URL.canParse(url) && new URL(url).host === new URL(local.amqpUrl).host;
+  return isLocal ? local.managementUrl : undefined;
+}
+
+export function describeFinding({
+  severity,
+  title,
+  detail,
+}: Pick<JournalFinding, 'severity' | 'title' | 'detail'>): string {
+  return `${SIGNS[severity]} ${title}.\n  ${detail}`;
+}
+
+/** Prints a line whenever a route, a queue or the probe itself has other findings than before. */
+export function recordPrinter(terminal: Terminal, source: string): (record: SummaryRecord) => void {
+  const told = new Map<string, string>();
+  function isNews({ type, key }: SummaryRecord, gist: string, atFirst = ''): boolean {
+    const before = told.get(type + key) ?? atFirst;
+    told.delete(type + key);
+    told.set(type + key, gist);
+    const [oldest = ''] = told.keys();
+    if (told.size > REMEMBERED_LINES) told.delete(oldest);
+    return gist !== before;
+  }
+
+  return (record) => {
+    const at = new Date(record.at).toISOString();
+    const findings = record.findings.map(({ code, severity, title, detail, queue = null }) => ({
+      code,
+      severity,
+      title,
+      detail,
+      queue,
+    }));
+    const codes = findings.map(({ code, severity, queue }) => `${code} ${severity} ${queue}`).join();
+    const lines = (head: string): string =>
+      [`${at} ${head}`, ...findings.map((each) => describeFinding(each).replace(/^/gm, '  '))].join('\n');
+    if (record.type === 'route') {
+      const { title, progress, isDelivered, expectedBytes } = record;
+      if (!isNews(record, codes + (isDelivered ? 'delivered' : ''))) return;
+      const outcome =
+        record.findings[0]?.severity === 'fault' ? 'failed' : isDelivered ? 'delivered' : 'under way';
+      terminal.result(
+        { event: 'transfer', source, ...routeFields(record), findings },
+        lines(`${outcome.padEnd(9)} ${title}: ${progress}, ${formatBytes(expectedBytes)}`),
+      );
+    } else if (record.type === 'queue') {
+      const { name: queue, ready = null, unacknowledged = null } = record;
+      if (!isNews(record, codes)) return;
+      terminal.result(
+        { event: 'queue', at, queue, ready, unacknowledged, findings },
+        lines(`queue     ${queue}${codes ? '' : ': no finding any more'}`),
+      );
+    } else if (
+      !record.hasStopped &&
+      isNews(record, JSON.stringify([codes, record.evidence, record.blindSpots]))
+    ) {
+      const { evidence, blindSpots } = record;
+      const has = [evidence.facts && 'queue facts', evidence.trace && 'the trace']
+        .filter(Boolean)
+        .join(' and ');
+      const head = `probe     ${has ? `sees ${has}` : 'is blind'}${blindSpots.map((each) => `\n  ${each}`).join('')}`;
+      terminal.result({ event: 'probe', at, evidence, blindSpots, findings }, lines(head));
+    }
+  };
+}
+
+/** Those of any other transfer's line, for the stop that matters most, and then the route's own. */
+function routeFields(record: RouteRecord): Record<string, unknown> {
+  const {
+    key,
+    id = null,
+    name = null,
+    sha256 = null,
+    traceId = null,
+    destination,
+    total,
+    progress,
+    isDelivered,
+    isGuess,
+  } = record;
+  const { state, received, bytes, missing } = record.stops[record.focus] ?? {};
+  return {
+    startedAt: new Date(record.startedAt).toISOString(),
+    name,
+    id,
+    destination,
+    state,
+    flags: isGuess ? ['ambiguous'] : [],
+    received,
+    total,
+    bytes,
+    missing,
+    durationMs: Math.round(record.lastNewAt - record.startedAt),
+    sha256,
+    traceId,
+    key,
+    progress,
+    isDelivered,
+    stops: record.stops.map((stop) => ({
+      kind: stop.kind,
+      name: stop.name,
+      queue: stop.queue ?? null,
+      state: stop.state,
+      received: stop.received,
+      missing: stop.missing,
+    })),
+  };
+}

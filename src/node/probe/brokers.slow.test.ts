@@ -1,0 +1,107 @@
+import { randomBytes } from 'node:crypto';
+import { expect, onTestFinished, test } from 'vitest';
+import { callManagement } from '../../host/rabbitmq/management-api.ts';
+import type { BrokerAccess } from '../../host/rabbitmq/node-spec.ts';
+import { startTestBroker } from '../../host/testing/broker.ts';
+import { startTestCluster } from '../../host/testing/cluster.ts';
+import { runSegwatch } from '../../host/testing/command.ts';
+import { Partner, segmentsOf } from '../../host/testing/partner.ts';
+import { jsonLines, runProbe } from './testing/run-probe.ts';
+
+const PATIENT = { timeout: 60_000, interval: 100 };
+const labelled = () => segmentsOf(randomBytes(95), 10, {});
+
+async function programOn({ amqpUrl }: BrokerAccess) {
+  const partner = await Partner.connect(amqpUrl);
+  // The broker goes first, and takes the connection along.
+  onTestFinished(() => void partner.close());
+  return partner;
+}
+
+async function probeOn(broker: BrokerAccess, ...flags: string[]) {
+  const probe = await runProbe(broker, ...flags);
+  onTestFinished(async () => void (await probe.stop('SIGKILL')));
+  return probe;
+}
+
+function askWhy({ amqpUrl, managementUrl }: BrokerAccess, ...args: string[]) {
+  return runSegwatch(['why', '--url', amqpUrl, '--management', managementUrl, ...args]);
+}
+
+test(
+  'across restarts it says that it was blind, traces again, and tells of an alarm and of no statistics',
+  { timeout: 240_000 },
+  async () => {
+    const broker = await startTestBroker({ trace: false });
+    onTestFinished(() => broker.dispose());
+    const probe = await probeOn(broker, '--trace');
+    const before = await programOn(broker);
+    await before.declare('jobs');
+    await before.toQueue('jobs', labelled());
+
+    await broker.stop();
+    await expect.poll(probe.status, PATIENT).toMatchObject({ evidence: { facts: false, trace: false } });
+    await broker.restart('disk_free_limit.absolute = 1000000GB');
+    await expect
+      .poll(probe.status, PATIENT)
+      .toMatchObject({ evidence: { facts: true, trace: true }, findings: [{ code: 'broker-alarm' }] });
+    const alarmed = askWhy(broker, 'jobs');
+    expect([await alarmed.ended, alarmed.stdout()]).toEqual([
+      8,
+      expect.stringMatching(/^The trouble is in the broker\.\n\n✕ .*short of disk space/),
+    ]);
+    // The transfer waited through the restart, and is not taken for lost.
+    await expect
+      .poll(() => probe.transfersTo('jobs')[0]?.findings, PATIENT)
+      .toMatchObject([{ code: 'no-consumer' }]);
+
+    await broker.restart('management_agent.disable_metrics_collector = true');
+    await (await programOn(broker)).declare('idle');
+    const [unread, idle] = [askWhy(broker, 'jobs', '--json'), askWhy(broker, 'idle', '--json')];
+    expect([await idle.ended, jsonLines(idle.stdout())]).toMatchObject([
+      4,
+      [{ code: 'blind', detail: expect.stringContaining('no statistics') }],
+    ]);
+    expect([await unread.ended, jsonLines(unread.stdout())]).toMatchObject([
+      8,
+      [{ code: 'no-consumer' }, { code: 'blind' }],
+    ]);
+  },
+);
+
+test(
+  'on three nodes with one untraced, it names that node and blames nobody for what it cannot see',
+  { timeout: 240_000 },
+  async () => {
+    const cluster = await startTestCluster(3);
+    onTestFinished(() => cluster.dispose());
+    const { nodes } = cluster;
+    await callManagement(nodes[2]!, 'PUT', '/api/vhosts/%2F', { tracing: false });
+    const [first, second, untraced] = await Promise.all(nodes.map(programOn));
+    for (const queue of ['seen', 'unseen-consumer', 'unseen-sender']) await first!.declare(queue, 'quorum');
+    await first!.declare('expiring', 'quorum', { 'x-message-ttl': 200 });
+    const probe = await probeOn(nodes[0]!);
+
+    await Promise.all([
+      second!.collect('seen'),
+      untraced!.collect('unseen-consumer'),
+      second!.collect('unseen-sender'),
+    ]);
+    await first!.toQueue('seen', labelled());
+    await second!.toQueue('unseen-consumer', labelled());
+    await untraced!.toQueue('unseen-sender', labelled());
+    await second!.toQueue('expiring', labelled());
+
+    // By then the counts that could have been misread for the others are in too.
+    await expect
+      .poll(() => probe.transfersTo('expiring')[0]?.findings, PATIENT)
+      .toMatchObject([{ code: 'expired-in-queue' }]);
+    expect(probe.status()!.blindSpots).toEqual([
+      expect.stringContaining(`No trace comes from ${nodes[2]!.nodeName}:`),
+    ]);
+    expect([...probe.transfersTo('seen'), ...probe.transfersTo('unseen')]).toMatchObject([
+      { destination: 'queue:seen', isDelivered: true, findings: [] },
+      { destination: 'queue:unseen-sender', isDelivered: true, findings: [] },
+    ]);
+  },
+);

@@ -1,0 +1,99 @@
+import type { Channel, Message } from 'amqplib';
+import { messageOf } from '../../core/errors.ts';
+import { LIMITS } from '../../core/limits.ts';
+import { PRIVATE_QUEUE_PREFIX } from '../../core/route/broker-view.ts';
+import { PrefetchWindow } from '../../engine/prefetch-window.ts';
+import { TAP_QUEUE, type AmqpLink } from '../amqp/amqp-link.ts';
+import { nodePlatform } from '../platform.ts';
+
+const ACK_EVERY = LIMITS.prefetch / 2;
+const ACK_AFTER_MS = 100;
+
+export interface CopyHandlers {
+  onMessage(message: Message): void;
+  /** The broker has more for us than we have taken. */
+  onBacklog?(): void;
+}
+
+/** A private, bounded queue whose bindings change while it runs. It ends with its link. */
+export class CopyQueue {
+  readonly #link: AmqpLink;
+  readonly #name = PRIVATE_QUEUE_PREFIX + nodePlatform.newId();
+  /** By exchange and key. One that the broker refused is kept too, so that it is not asked for at every poll. */
+  readonly #bound = new Map<string, { exchange: string; key: string; refusal?: string }>();
+
+  constructor(link: AmqpLink) {
+    this.#link = link;
+  }
+
+  /** The exchanges that the broker would not let us bind to, each with its reason. */
+  get refusals(): Map<string, string> {
+    return new Map(
+      [...this.#bound.values()].flatMap(({ exchange, refusal }) => (refusal ? [[exchange, refusal]] : [])),
+    );
+  }
+
+  async open(handlers: CopyHandlers): Promise<void> {
+    const channel = await this.#link.openChannel();
+    await channel.assertQueue(this.#name, TAP_QUEUE);
+    await channel.prefetch(LIMITS.prefetch);
+    channel.on('close', () => this.#link.close());
+    const acknowledge = batchAcks(channel, handlers);
+    await channel.consume(this.#name, (message) => {
+      if (!message) return this.#link.close();
+      handlers.onMessage(message);
+      acknowledge(message.fields.deliveryTag);
+    });
+  }
+
+  /** Binds exactly these. With none, it can be closed without getting any publisher rejected. */
+  async bindOnly(bindings: { exchange: string; key: string }[]): Promise<void> {
+    const wanted = new Map(
+      bindings.map(({ exchange, key }) => [JSON.stringify([exchange, key]), { exchange, key }]),
+    );
+    for (const [id, { exchange, key }] of wanted) {
+      if (this.#bound.has(id)) continue;
+      const refusal = await this.#attempt((channel) => channel.bindQueue(this.#name, exchange, key));
+      this.#bound.set(id, { exchange, key, refusal });
+    }
+    for (const [id, { exchange, key, refusal }] of this.#bound) {
+      if (wanted.has(id)) continue;
+      if (!refusal) await this.#attempt((channel) => channel.unbindQueue(this.#name, exchange, key));
+      this.#bound.delete(id);
+    }
+  }
+
+  /** On a channel of its own, since a refusal closes it. Resolves to the reason for a refusal. */
+  async #attempt(operation: (channel: Channel) => Promise<unknown>): Promise<string | undefined> {
+    try {
+      const channel = await this.#link.openChannel();
+      await operation(channel);
+      await channel.close();
+      return undefined;
+    } catch (error) {
+      return /with message "(.*)"/s.exec(messageOf(error))?.[1] ?? messageOf(error);
+    }
+  }
+}
+
+function batchAcks(channel: Channel, handlers: CopyHandlers): (deliveryTag: number) => void {
+  const window = new PrefetchWindow(nodePlatform);
+  let timer: NodeJS.Timeout | undefined;
+  let latest = 0;
+  async function acknowledge(): Promise<void> {
+    clearTimeout(timer);
+    timer = undefined;
+    const wasFull = window.noteSettled(window.unsettled);
+    channel.ack({ fields: { deliveryTag: latest } } as Message, true);
+    await channel.prefetch(LIMITS.prefetch);
+    if (wasFull()) handlers.onBacklog?.();
+  }
+  // A failure means that the channel has closed, which ends the link.
+  const tryAcknowledge = (): void => void acknowledge().catch(() => {});
+  return (deliveryTag) => {
+    latest = deliveryTag;
+    window.noteDelivery();
+    if (window.unsettled >= ACK_EVERY) tryAcknowledge();
+    else timer ??= setTimeout(tryAcknowledge, ACK_AFTER_MS).unref();
+  };
+}

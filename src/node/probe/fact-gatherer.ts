@@ -1,0 +1,262 @@
+import * as v from 'valibot';
+import { SegwatchError } from '../../core/errors.ts';
+import { isOwnQueue, type BrokerView, type Unroutable } from '../../core/route/broker-view.ts';
+import type { ConsumerFacts } from '../../core/route/queue-facts.ts';
+import { quoteWord } from '../../core/text/shell.ts';
+import { CONNECTION_NAME } from '../amqp/dial.ts';
+import type { Management } from './management.ts';
+import * as api from './read-facts.ts';
+
+/** Listing all queues costs the broker in proportion to their number, so the pause between lists grows with it. */
+const SWEEP_MS_PER_QUEUE = 25;
+const SHORTEST_SWEEP_MS = 2_000;
+const LONGEST_SWEEP_MS = 60_000;
+/** Between two lists, this many queues that matter are asked for by name at each poll. */
+const NAMED_PER_POLL = 4;
+const STATUS_MS = 4_000;
+
+/** Keeps a view of the broker up to date from the management API. It only reads. */
+export class FactGatherer {
+  /** Whether tracing is on, on the node that answers us. */
+  isTracing: boolean | undefined;
+  /** The node that answers us. */
+  node: string | undefined;
+  /** The virtual host's count of messages that no queue took. It also covers publishers that have gone. */
+  unroutableInAll = 0;
+  hasStatistics = true;
+  /** Without the `monitoring` tag, the API shows only this user's own consumers and connections. */
+  seesAll = true;
+  readonly #management: Management;
+  readonly #view: BrokerView;
+  readonly #namedAt = new Map<string, number>();
+  readonly #ownConnections = new Set<string>();
+  #connectionsAt = -Infinity;
+  #isChecked = false;
+
+  constructor(management: Management, view: BrokerView) {
+    this.#management = management;
+    this.#view = view;
+  }
+
+  /** What the API withholds from us, and how to get it. */
+  get blindSpots(): string[] {
+    const spots: string[] = [];
+    if (!this.hasStatistics) {
+      spots.push(
+        'The broker keeps no statistics, so we cannot see deliveries, acknowledgements or consumers. Set management_agent.disable_metrics_collector and management.disable_stats to false, and leave management.rates_mode at basic.',
+      );
+    }
+    if (!this.seesAll) {
+      spots.push(
+        `“${this.#management.user}” lacks the monitoring tag, so we cannot see consumers, connections or alarms. Add it: ${this.#management.tagAdvice}`,
+      );
+    }
+    return spots;
+  }
+
+  /** `wanted` are the queues that a diagnosis waits for. Rejects with a message that says how to get the facts. */
+  async poll(wanted: ReadonlySet<string>, sweepMs?: number): Promise<void> {
+    const view = this.#view;
+    const startedAt = Date.now();
+    try {
+      if (!this.#isChecked) await this.#checkRights();
+      const pauseMs =
+        sweepMs ??
+        Math.min(Math.max(view.queueNames.length * SWEEP_MS_PER_QUEUE, SHORTEST_SWEEP_MS), LONGEST_SWEEP_MS);
+      const isSweepDue = startedAt - view.sweptAt >= pauseMs;
+      if (startedAt - view.statusAt >= STATUS_MS)
+        await this.#readStatus(wanted.size > 0 || startedAt - this.#connectionsAt >= pauseMs);
+      await (isSweepDue ? this.#sweep() : this.#readNamed(wanted));
+    } catch (error) {
+      this.#isChecked = false;
+      throw error;
+    }
+  }
+
+  /** Changes only the tracing of the virtual host, on the node that answers us. */
+  async setTracing(tracing: boolean): Promise<void> {
+    const management = this.#management;
+    // The request resets every field that it leaves out, so the present ones are sent back.
+    const { description = '', tags, default_queue_type: type } = await this.#readVhost();
+    const queueType =
+      type === undefined || type === 'undefined' ? {} : { default_queue_type: type, defaultqueuetype: type };
+    await management.put(`vhosts/${management.inVhost}`, {
+      tracing,
+      description,
+      tags: tags.join(),
+      ...queueType,
+    });
+    this.isTracing = tracing;
+  }
+
+  async #checkRights(): Promise<void> {
+    const management = this.#management;
+    const user = await advising(
+      management.get('whoami', api.userSchema),
+      `Check the password, and give the user the monitoring tag: ${management.tagAdvice}`,
+    );
+    const overview = await management.get(
+      'overview?columns=node,disable_stats,rates_mode',
+      api.overviewSchema,
+    );
+    if (!user || !overview) throw management.notTheApi();
+    this.seesAll = /\b(monitoring|administrator)\b/.test(`${user.tags.toString()}`);
+    this.hasStatistics = !overview.disable_stats && overview.rates_mode !== 'none';
+    this.node = overview.node;
+    this.#isChecked = true;
+  }
+
+  async #readStatus(withConnections: boolean): Promise<void> {
+    const [management, view] = [this.#management, this.#view];
+    const startedAt = Date.now();
+    const vhost = await this.#readVhost();
+    this.isTracing = vhost.tracing;
+    this.unroutableInAll = api.sumOf(vhost.message_stats, 'drop_unroutable', 'return_unroutable');
+    if (!this.seesAll) return void (view.statusAt = startedAt);
+    const nodes =
+      (await management.get('nodes?columns=name,mem_alarm,disk_free_alarm', api.nodesSchema)) ?? [];
+    view.nodes = nodes.map(({ name }) => name);
+    view.alarms = nodes.flatMap(({ name, mem_alarm: memory, disk_free_alarm: disk }) =>
+      [memory && 'memory', disk && 'disk space'].flatMap((what) =>
+        what ? (nodes.length > 1 ? `${what} on ${name}` : what) : [],
+      ),
+    );
+    if (withConnections) await this.#readConnections();
+    view.statusAt = startedAt;
+  }
+
+  async #readVhost(): Promise<v.InferOutput<typeof api.vhostsSchema>[number]> {
+    const management = this.#management;
+    // Asking for one virtual host needs an administrator, and the list does not.
+    const found = (await management.get('vhosts', api.vhostsSchema))?.find(
+      ({ name }) => name === management.vhost,
+    );
+    if (found) return found;
+    throw new SegwatchError(
+      'bad-vhost',
+      `The virtual host “${management.vhost}” does not exist, or “${management.user}” has no permissions on it. Check its name.`,
+    );
+  }
+
+  async #readConnections(): Promise<void> {
+    const [management, view] = [this.#management, this.#view];
+    const path = `vhosts/${management.inVhost}/connections?columns=name,user,user_provided_name,protocol`;
+    const connections = (await management.get(path, api.connectionsSchema)) ?? [];
+    this.#connectionsAt = Date.now();
+    this.#ownConnections.clear();
+    view.noteConnections(
+      connections.map(({ name, user, user_provided_name: given, protocol }) => {
+        // Our feedback and presence often have no listener, which is no fault.
+        if (given === CONNECTION_NAME || protocol === 'Web STOMP') this.#ownConnections.add(name);
+        const address = name.split(' -> ')[0];
+        return [
+          name,
+          given ? `${given.slice(0, 100)} at ${address}` : `${user ?? 'a program'} at ${address}`,
+        ];
+      }),
+    );
+  }
+
+  async #sweep(): Promise<void> {
+    const [management, view] = [this.#management, this.#view];
+    const { inVhost, vhost, user } = management;
+    const startedAt = Date.now();
+    const queues = await advising(
+      management.get(
+        `queues/${inVhost}?columns=${api.QUEUE_COLUMNS}&enable_queue_totals=true`,
+        v.array(api.queueSchema),
+      ),
+      `It needs an entry for this virtual host, which need allow nothing: rabbitmqctl set_permissions -p ${quoteWord(vhost)} ${quoteWord(user)} '^$' '^$' '^$'`,
+    );
+    const consumers = new Map<string, ConsumerFacts[]>();
+    const listed = this.hasStatistics
+      ? await management.get(`consumers/${inVhost}`, v.array(api.consumerSchema))
+      : [];
+    for (const each of listed ?? []) {
+      consumers.set(each.queue.name, [...(consumers.get(each.queue.name) ?? []), api.readConsumer(each)]);
+    }
+    view.noteSweep(
+      (queues ?? []).map((raw) =>
+        api.readQueue(raw, consumers.get(raw.name) ?? [], this.hasStatistics, startedAt),
+      ),
+      startedAt,
+    );
+    await this.#readRouting();
+  }
+
+  async #readRouting(): Promise<void> {
+    const [management, view] = [this.#management, this.#view];
+    const { inVhost } = management;
+    const bindings = await management.get(
+      `bindings/${inVhost}?columns=source,destination,destination_type,routing_key`,
+      api.bindingsSchema,
+    );
+    view.bindings = (bindings ?? [])
+      .filter(
+        ({ source, destination, destination_type: type }) =>
+          source && type === 'queue' && !isOwnQueue(destination),
+      )
+      .map(({ source, destination, routing_key: key }) => ({ exchange: source, key, queue: destination }));
+    const exchanges = await management.get(
+      `exchanges/${inVhost}?columns=name,type&disable_stats=true`,
+      api.exchangesSchema,
+    );
+    view.exchanges = new Map(exchanges?.map(({ name, type }) => [name, type]));
+    // The channels are listed only once some message has been unroutable.
+    if (this.unroutableInAll > 0 && this.hasStatistics) await this.#readUnroutable();
+  }
+
+  async #readUnroutable(): Promise<void> {
+    const [management, view] = [this.#management, this.#view];
+    const columns = 'connection_details.name,message_stats.drop_unroutable,message_stats.return_unroutable';
+    const channels = await management.get(
+      `vhosts/${management.inVhost}/channels?columns=${columns}`,
+      api.channelsSchema,
+    );
+    const counts = new Map<string, number>();
+    for (const { connection_details: details, message_stats: stats } of channels ?? []) {
+      const connection = String(details.name);
+      const count = api.sumOf(stats, 'drop_unroutable', 'return_unroutable');
+      const isUsers = view.connections.has(connection) && !this.#ownConnections.has(connection);
+      if (count > 0 && isUsers) counts.set(connection, (counts.get(connection) ?? 0) + count);
+    }
+    const isFirstLook = view.firstSweptAt === view.sweptAt;
+    view.unroutable = new Map(
+      [...counts].map(([connection, count]): [string, Unroutable] => {
+        const before = view.unroutable.get(connection);
+        const hasRisen = !isFirstLook && count > (before?.count ?? 0);
+        return [connection, { connection, count, roseAt: hasRisen ? Date.now() : before?.roseAt }];
+      }),
+    );
+  }
+
+  /** Those that have waited longest for a look go first. */
+  async #readNamed(wanted: ReadonlySet<string>): Promise<void> {
+    const [management, view] = [this.#management, this.#view];
+    for (const name of this.#namedAt.keys()) if (!wanted.has(name)) this.#namedAt.delete(name);
+    const due = [...wanted].sort((a, b) => (this.#namedAt.get(a) ?? 0) - (this.#namedAt.get(b) ?? 0));
+    for (const name of due.slice(0, NAMED_PER_POLL)) {
+      const startedAt = Date.now();
+      this.#namedAt.set(name, startedAt);
+      const raw = await management.get(
+        `queues/${management.inVhost}/${encodeURIComponent(name)}`,
+        api.queueSchema,
+      );
+      if (!raw) view.noteAbsent(name, startedAt);
+      else
+        view.noteQueue(
+          api.readQueue(raw, raw.consumer_details.map(api.readConsumer), this.hasStatistics, startedAt),
+        );
+    }
+  }
+}
+
+/** Adds to a refusal what to do about it. */
+async function advising<T>(request: Promise<T>, advice: string): Promise<T> {
+  try {
+    return await request;
+  } catch (error) {
+    if (!(error instanceof SegwatchError) || error.code !== 'refused') throw error;
+    throw new SegwatchError('refused', `${error.message} ${advice}`);
+  }
+}

@@ -1,0 +1,170 @@
+import { randomBytes } from 'node:crypto';
+import * as v from 'valibot';
+import { expect, onTestFinished, test } from 'vitest';
+import {
+  JOURNAL_STREAM,
+  LOGS_STREAM,
+  logsSchema,
+  summarySchema,
+  type SummaryRecord,
+} from '../../core/route/records.ts';
+import { Partner, segmentsOf } from '../../host/testing/partner.ts';
+import { rig, SOON } from '../../host/testing/rig.ts';
+import { probe } from './probe.ts';
+import { jsonLines, runProbe } from './testing/run-probe.ts';
+
+const ALL = { followed: [], parked: [], shared: [] };
+
+async function readStream(partner: Partner, stream: string, from: string | number = 'first') {
+  const channel = await partner.connection.createChannel();
+  const records: unknown[] = [];
+  await channel.prefetch(1_000);
+  await channel.consume(stream, (message) => records.push(JSON.parse(`${message!.content}`)), {
+    arguments: { 'x-stream-offset': from },
+  });
+  return records;
+}
+
+test('the journal gets each route with its logs, and nothing of our own', async () => {
+  const { broker, url, partner, signal, stop } = await rig();
+  await broker.trace();
+  await partner.collect('jobs');
+  let markReady = () => {};
+  const ready = new Promise<void>((resolve) => (markReady = resolve));
+  const running = probe({
+    url,
+    management: broker.managementUrl,
+    journalUrl: url,
+    choice: ALL,
+    signal,
+    onReady: markReady,
+  });
+  await ready;
+  const written = await readStream(partner, JOURNAL_STREAM);
+  const latest = () => [
+    ...new Map(
+      written
+        .map((each) => v.parse(summarySchema, each))
+        .map((each): [string, SummaryRecord] => [each.key, each]),
+    ).values(),
+  ];
+  const route = () => latest().find((each) => each.type === 'route');
+
+  await partner.publish(segmentsOf(randomBytes(25), 10, {}));
+  await partner.toQueue('jobs', segmentsOf(randomBytes(25), 10, { 'transfer-name': 'export.csv' }));
+  await expect
+    .poll(route, SOON)
+    .toMatchObject({ title: 'export.csv', isDelivered: true, stops: Array(3).fill({ state: 'verified' }) });
+  const { key, logs } = route()!;
+  const logRecords = await readStream(partner, LOGS_STREAM, logs!.offset);
+  await expect
+    .poll(
+      () =>
+        logRecords
+          .map((each) => v.parse(logsSchema, each))
+          .find(({ revision }) => revision === logs!.revision),
+      SOON,
+    )
+    .toMatchObject({ key, logs: Array(3).fill({ seq: [0, 1, 2] }) });
+
+  stop.abort();
+  await running;
+  await expect
+    .poll(() => latest().find(({ type }) => type === 'probe'), SOON)
+    .toMatchObject({ hasStopped: true });
+  expect(
+    latest()
+      .map(({ type }) => type)
+      .sort(),
+  ).toEqual(['probe', 'queue', 'route']);
+});
+
+test('a probe changes no routing, and once stopped leaves the virtual host as it was', async () => {
+  const { broker, partner } = await rig();
+  const { vhost, api } = broker;
+  await api('PUT', `vhosts/${vhost}`, {
+    description: 'the shop',
+    tags: 'live,eu',
+    default_queue_type: 'quorum',
+    defaultqueuetype: 'quorum',
+  });
+  await partner.declare('work', 'quorum', { 'x-dead-letter-exchange': 'amq.direct' });
+  await partner.channel.bindQueue('jobs', 'amq.direct', 'work');
+  const list = async (path: string) => (await api('GET', `${path}/${vhost}`)) as Record<string, string>[];
+  const snapshot = async () => {
+    const { tracing, metadata } = (await api('GET', `vhosts/${vhost}`)) as Record<string, unknown>;
+    const bindings = (await list('bindings')).map(
+      ({ source, destination, routing_key: key }) => `${source} ${key} ${destination}`,
+    );
+    return { tracing, metadata, queues: (await list('queues')).map(({ name }) => name), bindings };
+  };
+  const before = await snapshot();
+
+  const command = await runProbe(broker, '--trace');
+  onTestFinished(async () => void (await command.stop('SIGKILL')));
+  const during = await snapshot();
+  expect(during).toMatchObject({ tracing: true, metadata: before.metadata });
+  expect(
+    during.bindings.filter((each) => each.startsWith('amq.direct')).map((each) => each.split(' ')[1]),
+  ).toEqual(['work', 'work']);
+  const returned = new Promise((resolve) => partner.channel.once('return', resolve));
+  await partner.publish([{ body: Buffer.from('lost') }], 'amq.direct', 'other', { mandatory: true });
+  await returned;
+
+  expect(await command.stop()).toBe(0);
+  await expect.poll(snapshot, SOON).toEqual(before);
+});
+
+test('with tracing off it says what it cannot see, and leaves that off; a pattern narrows it', async () => {
+  const { broker, partner } = await rig();
+  await partner.declare('other');
+  const command = await runProbe(broker, '--from', 'broker:jo*');
+  onTestFinished(async () => void (await command.stop('SIGKILL')));
+  expect(command.status()).toMatchObject({
+    evidence: { facts: true, trace: false },
+    blindSpots: [expect.stringContaining('trace_on')],
+  });
+
+  await broker.trace();
+  await expect.poll(command.status, SOON).toMatchObject({ evidence: { trace: true }, blindSpots: [] });
+  for (const queue of ['other', 'jobs']) {
+    await partner.collect(queue);
+    await partner.toQueue(queue, segmentsOf(randomBytes(25), 10));
+  }
+  await expect
+    .poll(() => command.transfersTo(''), SOON)
+    .toMatchObject([{ destination: 'queue:jobs', isDelivered: true }]);
+});
+
+test('`why` never reports health when it cannot see', async () => {
+  const { broker, url, run } = await rig();
+  const loginAs = async (tags: string, hasEntry = true) => {
+    const { login, passcode } = await broker.addUser({ configure: '^$', write: '^$', read: '^$' }, tags);
+    if (!hasEntry) await broker.api('DELETE', `permissions/${broker.vhost}/${login}`);
+    return Object.assign(new URL(url), { username: login, password: passcode }).href;
+  };
+  const ask = async (...flags: string[]) => {
+    const command = run('why', 'jobs', '--json', '--management', broker.managementUrl, ...flags);
+    return [
+      await command.ended,
+      jsonLines(command.stdout()).map(({ code, detail, message }) => `${code}: ${detail ?? message}`),
+    ];
+  };
+  // The broker's Web-STOMP port answers HTTP, but is no management API.
+  const notTheApi = broker.stompUrl.replace('ws:', 'http:').replace('/ws', '');
+  expect(await ask('--management', notTheApi)).toEqual([
+    3,
+    [expect.stringMatching(/^blind: .*--management/)],
+  ]);
+  expect(await ask('--url', await loginAs(''))).toEqual([
+    4,
+    [expect.stringMatching(/^blind: .*set_user_tags .* monitoring/)],
+  ]);
+  expect(await ask('--url', await loginAs('monitoring', false))).toEqual([
+    4,
+    [expect.stringMatching(/^blind: .*set_permissions/)],
+  ]);
+
+  const typo = run('why', 'jbos', '--management', broker.managementUrl);
+  expect([await typo.ended, typo.stderr()]).toEqual([2, expect.stringContaining('The nearest is “jobs”')]);
+});

@@ -1,0 +1,233 @@
+import { messageOf, SegwatchError, type Problem } from '../../core/errors.ts';
+import { wordCause } from '../../core/findings/cause-wording.ts';
+import { DEFAULT_SETTINGS } from '../../core/limits.ts';
+import { BrokerView, type QueueChoice } from '../../core/route/broker-view.ts';
+import { diagnoseBroker } from '../../core/route/diagnose-queue.ts';
+import {
+  JOURNAL_VERSION,
+  PROBE_HEARTBEAT_MS,
+  type ProbeRecord,
+  type SummaryRecord,
+} from '../../core/route/records.ts';
+import { quoteWord } from '../../core/text/shell.ts';
+import { JournalWriter } from '../../engine/journal/writer.ts';
+import { QueueReporter } from '../../engine/route/queue-reporter.ts';
+import { RouteFollower } from '../../engine/route/route-follower.ts';
+import { Signal } from '../../engine/signal.ts';
+import { amqpDial, type AmqpDial } from '../amqp/dial.ts';
+import { nodePlatform as platform } from '../platform.ts';
+import { FactGatherer } from './fact-gatherer.ts';
+import { journalDial } from './journal.ts';
+import { Management, type ManagementOptions } from './management.ts';
+import { TraceReader } from './trace-reader.ts';
+
+export interface ProbeOptions extends ManagementOptions {
+  choice: QueueChoice;
+  /** We may switch tracing on, and then switch it off when we stop. */
+  maySwitchTracing?: boolean;
+  /** Write the records to the journal, on the broker at this address. */
+  journalUrl?: string;
+  stallMs?: number;
+  /** Called for each record that says something new. */
+  onRecord?(record: SummaryRecord): void;
+  onJournalProblem?(problem: Problem | undefined): void;
+  /** Called once, when it has all the evidence that it can get. */
+  onReady?(): void;
+}
+
+const POLL_MS = 1_000;
+const REVIEW_MS = 500;
+const STARTING_MS = 100;
+const CLOSE_MS = 3_000;
+/** Facts older than this are not to be concluded from. */
+const STALE_MS = 15_000;
+/** A node that has sent a trace this recently counts as traced. */
+const HEARD_MS = 300_000;
+
+/** Gathers the broker's evidence and diagnoses it, until `signal` aborts. It rejects only if it can see nothing at all. */
+export function probe(options: ProbeOptions): Promise<void> {
+  return new Probe(options).run();
+}
+
+class Probe {
+  readonly #options: ProbeOptions;
+  readonly #dial: AmqpDial;
+  readonly #management: Management;
+  readonly #view: BrokerView;
+  readonly #gatherer: FactGatherer;
+  readonly #queues: QueueReporter;
+  readonly #wake = new Signal(platform);
+  #journal: JournalWriter | undefined;
+  #trace: TraceReader | undefined;
+  #factsError: SegwatchError | undefined;
+  #switchProblem: string | undefined;
+  #hasSwitchedTracing = false;
+  #last: { said: string; at: number } | undefined;
+
+  constructor(options: ProbeOptions) {
+    this.#options = options;
+    this.#dial = amqpDial(options);
+    this.#management = new Management(options);
+    this.#view = new BrokerView(options.choice);
+    this.#gatherer = new FactGatherer(this.#management, this.#view);
+    this.#queues = new QueueReporter(this.#view, (record) => this.#report(record));
+  }
+
+  async run(): Promise<void> {
+    const { signal, stallMs = DEFAULT_SETTINGS.stallMs, journalUrl, ca } = this.#options;
+    const toJournal = journalUrl === undefined ? undefined : journalDial(amqpDial({ url: journalUrl, ca }));
+    // A wrong login or address is told at once. Later trouble is waited out.
+    (await toJournal?.())?.close();
+    this.#journal =
+      toJournal &&
+      new JournalWriter(toJournal, platform, (problem) => this.#options.onJournalProblem?.(problem));
+    const follower = new RouteFollower(this.#view, platform, { stallMs }, ({ record, transfers }) => {
+      this.#options.onRecord?.(record);
+      this.#journal?.write(record, transfers);
+    });
+    signal?.addEventListener('abort', () => this.#wake.notify());
+    let timer: NodeJS.Timeout | undefined;
+    try {
+      await this.#poll(follower);
+      if (this.#factsError && !signal?.aborted) (await this.#dial()).close();
+      while (this.#trace?.hasTried === false && !signal?.aborted) await this.#wake.wait(STARTING_MS);
+      this.#review(follower);
+      this.#options.onReady?.();
+      timer = setInterval(() => this.#review(follower), REVIEW_MS);
+      while (!signal?.aborted) {
+        await this.#wake.wait(POLL_MS);
+        if (!signal?.aborted) await this.#poll(follower);
+      }
+    } finally {
+      clearInterval(timer);
+      follower.stop();
+      await this.#leave(follower);
+    }
+  }
+
+  async #poll(follower: RouteFollower): Promise<void> {
+    const gatherer = this.#gatherer;
+    try {
+      await gatherer.poll(new Set([...follower.queuesInUse, ...this.#queues.suspects]));
+      this.#factsError = undefined;
+      if (gatherer.isTracing === false && this.#options.maySwitchTracing) await this.#switchOn();
+      this.#queues.review(platform.now());
+    } catch (error) {
+      if (!(error instanceof SegwatchError)) throw error;
+      this.#factsError = error;
+    }
+    if (this.#options.signal?.aborted) return;
+    // With no API we cannot know whether tracing is on, and listen in case it is.
+    if (gatherer.isTracing !== false || this.#view.nodes.length > 1)
+      this.#trace ??= new TraceReader(this.#dial, this.#view, follower);
+    void this.#trace?.rebind();
+  }
+
+  async #switchOn(): Promise<void> {
+    try {
+      await this.#gatherer.setTracing(true);
+      this.#hasSwitchedTracing = true;
+      this.#switchProblem = undefined;
+    } catch (error) {
+      this.#switchProblem = `We could not switch tracing on, which needs the administrator tag. ${messageOf(error)}`;
+    }
+  }
+
+  #review(follower: RouteFollower): void {
+    follower.setSeeing(this.#seesTrace);
+    follower.review(this.#hasFacts);
+    this.#reportSelf(follower, false);
+  }
+
+  get #hasFacts(): boolean {
+    const { hasStatistics, seesAll } = this.#gatherer;
+    return !this.#factsError && hasStatistics && seesAll && platform.now() - this.#view.statusAt < STALE_MS;
+  }
+
+  get #seesTrace(): boolean {
+    const isOn = this.#gatherer.isTracing !== false || this.#untracedNodes.length < this.#view.nodes.length;
+    return isOn && (this.#trace?.isReading ?? false);
+  }
+
+  /** The API tells only of the node that answers. Any other is known by the traces that it sends. */
+  get #untracedNodes(): string[] {
+    const { node, isTracing } = this.#gatherer;
+    const isHeard = (name: string): boolean =>
+      platform.now() - (this.#trace?.heardAt.get(name) ?? -Infinity) < HEARD_MS;
+    return this.#view.nodes.filter((name) => (name === node ? !isTracing : !isHeard(name)));
+  }
+
+  #blindSpots(follower: RouteFollower): string[] {
+    const { isTracing, blindSpots } = this.#gatherer;
+    const traceOn = `rabbitmqctl trace_on -p ${quoteWord(this.#management.vhost)}`;
+    const untraced = this.#untracedNodes;
+    const spots = [
+      this.#factsError && `We have no queue facts. ${this.#factsError.message}`,
+      ...blindSpots,
+      this.#switchProblem,
+      ...(this.#trace?.blindSpots ?? []),
+      isTracing === undefined &&
+        !this.#trace?.heardAt.size &&
+        `No trace has come, so tracing may be off. Switch it on with ${traceOn}.`,
+      follower.isOverwhelmed &&
+        'We are far behind the trace, and may be missing parts of it. Follow fewer queues with broker:PATTERN.',
+    ];
+    if (this.#view.nodes.length > 1 && untraced.length > 0) {
+      spots.push(
+        `No trace comes from ${untraced.join(', ')}: either no client uses it, or tracing is off there. What its clients publish and get is not seen. Run ${traceOn} on each node.`,
+      );
+    } else if (isTracing === false) {
+      spots.push(
+        `Tracing is off, so we see queues as a whole and follow no single transfer. To investigate, add --trace, or run ${traceOn}. It slows the broker down.`,
+      );
+    }
+    return spots.filter((each) => typeof each === 'string');
+  }
+
+  #reportSelf(follower: RouteFollower, hasStopped: boolean): void {
+    const { vhost, where } = this.#management;
+    const view = this.#view;
+    const at = platform.now();
+    const pattern = view.choice.followed.join(' ');
+    const record: ProbeRecord = {
+      version: JOURNAL_VERSION,
+      type: 'probe',
+      // A port can change from one start to the next, and the record must still replace the earlier one.
+      key: JSON.stringify([new URL(where).hostname, vhost, pattern]),
+      at,
+      vhost,
+      pattern,
+      exchanges: [...view.exchanges.keys()].filter(Boolean).slice(0, 1_000),
+      evidence: {
+        facts: this.#hasFacts,
+        trace:
+          this.#seesTrace && (this.#gatherer.isTracing !== undefined || Boolean(this.#trace?.heardAt.size)),
+      },
+      blindSpots: this.#blindSpots(follower),
+      findings: this.#factsError ? [] : diagnoseBroker(view, at).slice(0, 20).map(wordCause),
+      hasStopped,
+    };
+    const said = JSON.stringify({ ...record, at: 0 });
+    if (said === this.#last?.said && at - this.#last.at < PROBE_HEARTBEAT_MS - REVIEW_MS) return;
+    this.#last = { said, at };
+    this.#report(record);
+  }
+
+  #report(record: SummaryRecord): void {
+    this.#options.onRecord?.(record);
+    this.#journal?.write(record);
+  }
+
+  /** Leaves the virtual host as we found it. */
+  async #leave(follower: RouteFollower): Promise<void> {
+    if (this.#last) this.#reportSelf(follower, true);
+    await Promise.all([this.#trace?.stop(CLOSE_MS), this.#journal?.close(CLOSE_MS)]);
+    if (!this.#hasSwitchedTracing) return;
+    // The signal has aborted our own client's requests.
+    const gatherer = new FactGatherer(new Management({ ...this.#options, signal: undefined }), this.#view);
+    await gatherer.setTracing(false).catch((cause: unknown) => {
+      const message = `We could not switch tracing off again. Unless the broker has restarted, run rabbitmqctl trace_off -p ${quoteWord(this.#management.vhost)}. ${messageOf(cause)}`;
+      throw new SegwatchError('unreachable', message, { cause });
+    });
+  }
+}

@@ -1,0 +1,139 @@
+import { encodeText } from '../../core/bytes.ts';
+import { messageOf, SegwatchError } from '../../core/errors.ts';
+import { LIMITS } from '../../core/limits.ts';
+import type { BrokerView } from '../../core/route/broker-view.ts';
+import { DELIVER_PREFIX, TRACE_EXCHANGE } from '../../engine/link.ts';
+import { Reconnector } from '../../engine/reconnector.ts';
+import type { RouteFollower } from '../../engine/route/route-follower.ts';
+import { TaskQueue } from '../../engine/store/task-queue.ts';
+import type { AmqpLink } from '../amqp/amqp-link.ts';
+import type { AmqpDial } from '../amqp/dial.ts';
+import { readMessage } from '../amqp/read-message.ts';
+import { nodePlatform as platform } from '../platform.ts';
+import { CopyQueue } from './copy-queue.ts';
+
+/** On these, one more binding with a key that is already bound changes no message's routing. */
+const COPYABLE_TYPES = ['direct', 'fanout', 'topic'];
+
+/** Feeds the trace, and copies of dead letters, to a follower. It starts on creation, and reconnects by itself. */
+export class TraceReader {
+  /** When each node last sent us a trace. */
+  readonly heardAt = new Map<string, number>();
+  readonly #view: BrokerView;
+  readonly #follower: RouteFollower;
+  readonly #reconnector: Reconnector<AmqpLink>;
+  readonly #binding = new TaskQueue();
+  #queues: { trace: CopyQueue; deadLetters: CopyQueue } | undefined;
+  #problem: string | undefined;
+  #isBound = false;
+
+  constructor(dial: AmqpDial, view: BrokerView, follower: RouteFollower) {
+    this.#view = view;
+    this.#follower = follower;
+    this.#reconnector = new Reconnector(dial, platform, {
+      opened: (link) => this.#open(link),
+      lost: ({ message }) => {
+        this.#queues = undefined;
+        this.#isBound = false;
+        this.#problem = message;
+        follower.setSeeing(false);
+        return true;
+      },
+    });
+  }
+
+  get isReading(): boolean {
+    return this.#isBound && this.#queues?.trace.refusals.size === 0;
+  }
+
+  /** Whether the first attempt to read has ended, either way. */
+  get hasTried(): boolean {
+    return this.#isBound || this.#problem !== undefined;
+  }
+
+  get blindSpots(): string[] {
+    const [refusal] = this.#queues?.trace.refusals.values() ?? [];
+    const problem = this.#problem ?? (refusal && `The broker refused (${refusal}). ${TRACE_RIGHTS}`);
+    return [
+      ...(problem ? [`We cannot read the trace, so no transfer is followed. ${problem}`] : []),
+      ...[...(this.#queues?.deadLetters.refusals.keys() ?? [])].map(
+        (exchange) =>
+          `We may not read the dead-letter exchange “${exchange}”, so what goes there is only inferred. Give this user read permission on it.`,
+      ),
+    ];
+  }
+
+  /** Brings the bindings in line with the latest facts. */
+  rebind(): Promise<void> {
+    return this.#binding.run(async () => {
+      const queues = this.#queues;
+      await queues?.trace.bindOnly(this.#traceKeys().map((key) => ({ exchange: TRACE_EXCHANGE, key })));
+      await queues?.deadLetters.bindOnly(this.#deadLetterBindings());
+    });
+  }
+
+  /** It unbinds first, since RabbitMQ 4.2 rejects what others publish to a queue that is going away. */
+  async stop(timeoutMs: number): Promise<void> {
+    const queues = Object.values(this.#queues ?? {});
+    this.#queues = undefined;
+    const unbinding = this.#binding.run(() => Promise.all(queues.map((each) => each.bindOnly([]))));
+    await Promise.race([unbinding, new Promise((resolve) => setTimeout(resolve, timeoutMs).unref())]);
+    this.#reconnector.stop();
+  }
+
+  async #open(link: AmqpLink): Promise<void> {
+    const follower = this.#follower;
+    const queues = { trace: new CopyQueue(link), deadLetters: new CopyQueue(link) };
+    try {
+      await queues.trace.open({
+        onBacklog: () => follower.noteBehind(),
+        onMessage: (message) => {
+          const delivery = readMessage(message, true, platform.now());
+          if (!delivery.trace) return;
+          this.heardAt.set(delivery.trace.node, delivery.at);
+          follower.takeTraced(delivery, delivery.trace, delivery.death);
+        },
+      });
+      await queues.deadLetters.open({
+        onMessage(message) {
+          const delivery = readMessage(message, false, platform.now());
+          if (delivery.death) follower.takeDeadLetter(delivery, delivery.death);
+        },
+      });
+    } catch (error) {
+      const isRefusal = /ACCESS.REFUSED/.test(messageOf(error));
+      throw new SegwatchError(
+        isRefusal ? 'refused' : 'connection-lost',
+        isRefusal ? TRACE_RIGHTS : messageOf(error),
+      );
+    }
+    this.#queues = queues;
+    await this.rebind();
+    this.#problem = undefined;
+    this.#isBound = true;
+  }
+
+  #traceKeys(): string[] {
+    const view = this.#view;
+    // A longer name overflows the trace's routing key, and the broker then closes every reader that it matches.
+    const fits = (queue: string): boolean => encodeText(DELIVER_PREFIX + queue).length <= LIMITS.nameBytes;
+    if (view.choice.followed.length === 0 && view.queueNames.every(fits)) return ['#'];
+    const named = view.choice.followed.filter((pattern) => !/[*#]/.test(pattern));
+    const isAllNamed = named.length > 0 && named.length === view.choice.followed.length;
+    // Queues that match a pattern can appear at any time, and their first deliveries must not be missed.
+    if (!isAllNamed && view.queueNames.every(fits)) return ['#'];
+    const queues = isAllNamed ? named : [...view.queues.keys()];
+    return ['publish.#', ...queues.filter(fits).map((queue) => DELIVER_PREFIX + queue)];
+  }
+
+  /** Only keys that a queue of the user's has too, so that no unroutable message comes to count as routed. */
+  #deadLetterBindings(): { exchange: string; key: string }[] {
+    const { queues, bindings, exchanges } = this.#view;
+    const used = new Set([...queues.values()].map(({ latest }) => latest.limits.deadLetterExchange?.value));
+    return bindings.filter(
+      ({ exchange }) => used.has(exchange) && COPYABLE_TYPES.includes(exchanges.get(exchange) ?? ''),
+    );
+  }
+}
+
+const TRACE_RIGHTS = `This user needs read permission on ${TRACE_EXCHANGE}, and all three on queues named stomp-subscription-….`;
