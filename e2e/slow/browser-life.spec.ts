@@ -71,7 +71,8 @@ test('under StrictMode’s double mount, in `npm run dev`, there is one set of c
     await dashboard.expectConnection('connected');
     await page.getByRole('link', { name: 'Messages' }).click();
     await expect(page.getByText('No plain messages yet')).toBeVisible();
-    expect(sockets.filter((each) => each === stompUrl)).toHaveLength(1);
+    // One for the tap, and one for the journal.
+    expect(sockets.filter((each) => each === stompUrl)).toHaveLength(2);
     const scripts = () =>
       page
         .workers()

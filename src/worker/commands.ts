@@ -2,6 +2,7 @@ import { invalid, type Problem } from '../core/errors.ts';
 import { explain } from '../core/findings/findings.ts';
 import { DEFAULT_SETTINGS } from '../core/limits.ts';
 import type { Transfer } from '../core/tracking/transfer.ts';
+import { JOURNAL_SOURCE } from '../core/wire/address.ts';
 import { FeedbackSender } from '../engine/receive/feedback-sender.ts';
 import { Receiver } from '../engine/receive/receiver.ts';
 import { publishOne } from '../engine/send/publish-one.ts';
@@ -10,6 +11,7 @@ import { TaskQueue } from '../engine/store/task-queue.ts';
 import { WatchStore } from '../engine/store/watch-store.ts';
 import { saveCapture, showCapture } from './captures.ts';
 import { ChatController } from './chat/chat.ts';
+import { Journal } from './journal/journal.ts';
 import { browserPlatform as platform } from './platform.ts';
 import type { Commands, PayloadRef, Update } from './protocol.ts';
 import { Sends } from './sends.ts';
@@ -20,6 +22,7 @@ import { toBlob, toDownload } from './storage/blobs.ts';
 import { History } from './storage/history.ts';
 import { KeptStores } from './storage/kept-stores.ts';
 import { openScratch } from './storage/scratch.ts';
+import { StuckConsumer } from './stuck-consumer.ts';
 import { meterThroughput } from './throughput.ts';
 import { Updates } from './updates.ts';
 
@@ -59,14 +62,18 @@ export function createCommands(): Commands {
         problem && { ...problem, message: `Feedback to a sender failed. ${problem.message}` },
       ),
   );
+  const showSources = (): void =>
+    updates.refresh('sources', () => [...sources.views(), ...journal.sourceViews()]);
+  const journal: Journal = new Journal(receiver, updates, showSources);
   const sources: Sources = new Sources({
     receiver,
     watchStore,
     keptStores,
     feedback,
-    onChange: () => updates.refresh('sources', () => sources.views()),
+    onChange: showSources,
   });
   const sends: Sends = new Sends(() => updates.refresh('sends', () => sends.views()));
+  const stuckConsumer = new StuckConsumer((sample) => updates.refresh('stuckSample', () => sample));
 
   const transfersOf = (keys: string[]): Transfer[] => keys.flatMap((key) => tracker.get(key) ?? []);
   async function findPieces(of: PayloadRef): Promise<Piece[] | undefined> {
@@ -95,9 +102,12 @@ export function createCommands(): Commands {
       dial = broker ? stompDial(broker) : noBroker;
       feedback.close();
       sources.setDial(broker && dial);
+      journal.setDial(broker && dial);
+      stuckConsumer.release();
     },
     setSources: (requests) => sources.set(requests),
-    retrySource: (source) => sources.retry(source),
+    setJournal: (request) => journal.set(request),
+    retrySource: (source) => (source.startsWith(JOURNAL_SOURCE) ? journal.retry() : sources.retry(source)),
     recordExchange: (spec) => declareStream(dial, spec),
 
     select: (key) => updates.select(key),
@@ -111,11 +121,15 @@ export function createCommands(): Commands {
     payload: async (of) => toBlob(await piecesOf(of)),
     download: (of) => turns.run(async () => toDownload(await piecesOf(of))),
     findings: (keys) => keys.map((key) => transfersOf([key]).flatMap(explain)),
+    routeLogs: (key) => journal.logsOf(key),
+    removeRoutes: (keys) => keys.forEach((key) => journal.routes.remove(key)),
 
     send: (spec) => sends.send(spec, dial),
     cancelSend: (id) => sends.cancel(id),
     dismissSend: (id) => sends.dismiss(id),
     publish: (target, message) => publishOne(dial, platform, target, message),
+    startStuckConsumer: () => stuckConsumer.start(dial),
+    releaseStuckConsumer: () => stuckConsumer.release(),
 
     saveCapture: (keys, withPayloads) =>
       turns.run(() => saveCapture(receiver, transfersOf(keys), withPayloads)),

@@ -2,6 +2,7 @@ import type { Problem } from '../core/errors.ts';
 import type { WordedFinding } from '../core/findings/finding.ts';
 import type { Settings } from '../core/limits.ts';
 import type { Range } from '../core/ranges.ts';
+import type { LogsRecord, ProbeRecord, QueueRecord, RouteRecord } from '../core/route/records.ts';
 import type { ArrivalLog } from '../core/tracking/arrival.ts';
 import type { PlainMessage } from '../core/tracking/plain-message.ts';
 import type { TransferSummary } from '../core/tracking/summary.ts';
@@ -10,6 +11,7 @@ import type { Target } from '../core/wire/address.ts';
 import type { Broker } from '../core/wire/broker-address.ts';
 import type { Headers } from '../core/wire/headers.ts';
 import type { SourceTraits } from '../core/wire/source-traits.ts';
+import type { JournalStatus } from '../engine/journal/reader.ts';
 import type { OutgoingMessage } from '../engine/link.ts';
 import type { ConsumeOptions } from '../engine/receive/consumer.ts';
 import type { ReaderStatus } from '../engine/receive/source-reader.ts';
@@ -33,6 +35,7 @@ export interface Commands {
   /** Moves all sources to this broker. Transfers stay listed. */
   connect(broker: Broker | undefined): void;
   setSources(sources: SourceRequest[]): void;
+  setJournal(request: JournalRequest | undefined): void;
   retrySource(source: string): void;
   recordExchange(spec: { name: string; exchange: string; key: string; maxBytes: number }): Promise<void>;
 
@@ -46,11 +49,18 @@ export interface Commands {
   /** The same bytes, which stay readable for as long as a download needs. */
   download(of: PayloadRef): Promise<Blob>;
   findings(keys: string[]): WordedFinding[][];
+  /** The arrivals at each stop of a route, or undefined if the journal does not have them. */
+  routeLogs(key: string): Promise<LogsRecord | undefined>;
+  /** Takes routes off this page's list, until the journal has news of them. */
+  removeRoutes(keys: string[]): void;
 
   send(spec: SendSpec): string;
   cancelSend(id: string): void;
   dismissSend(id: string): void;
   publish(target: Target, message: OutgoingMessage): Promise<void>;
+  /** Starts the consumer of the sample “Stuck”, and resolves to the target that reaches it. */
+  startStuckConsumer(): Promise<Target>;
+  releaseStuckConsumer(): void;
 
   saveCapture(keys: string[], withPayloads: boolean): Promise<Blob>;
   openCapture(file: Blob): Promise<{ keys: string[]; warning?: string }>;
@@ -67,6 +77,13 @@ export interface Commands {
 export interface SourceRequest {
   source: string;
   consume?: ConsumeOptions;
+}
+
+export interface JournalRequest {
+  source: string;
+  fromMs?: number;
+  /** Nobody asked for it, so it is no error if the broker has none. */
+  isOptional: boolean;
 }
 
 /** A whole transfer, one of its segments, or a plain message. */
@@ -87,7 +104,12 @@ export interface Update {
   messages: PlainMessage[];
   removedMessages: string[];
   sources?: SourceView[];
+  journal?: JournalView;
+  routes?: Changes<RouteView>;
+  queues?: Changes<QueueView>;
   sends?: SendView[];
+  /** Null once it has ended. */
+  stuckSample?: StuckSample | null;
   alerts?: Record<string, Problem | undefined>;
   /** Bytes a second, oldest first, one figure a second. */
   throughput?: number[];
@@ -102,8 +124,45 @@ export interface TransferRow extends TransferSummary {
   bar: string;
 }
 
-export interface SourceView extends ReaderStatus, Pick<SourceTraits, 'sees'> {
+export interface SourceView extends ReaderStatus {
   source: string;
+  sees: SourceTraits['sees'] | 'journal';
+}
+
+export interface Changes<View> {
+  changed: View[];
+  removed: string[];
+}
+
+export interface JournalView extends Pick<JournalStatus, 'isFound' | 'isCaughtUp' | 'skipped'> {
+  state: JournalStatus['state'] | 'off';
+  /** Routes that were let go, to bound the memory. */
+  evicted: number;
+  probes: ProbeView[];
+}
+
+export interface ProbeView extends ProbeRecord {
+  /** `silent` is after three heartbeats with no record. */
+  state: 'running' | 'stopped' | 'silent';
+}
+
+export interface RouteView extends RouteRecord {
+  /** A probe is running, and has written of it lately. */
+  isFollowed: boolean;
+  /** The transfers of this page's own sources that are the same payload. */
+  copyKeys: string[];
+}
+
+export interface QueueView extends QueueRecord {
+  /** How many messages waited, by its latest records, oldest first. */
+  depths: { at: number; ready: number }[];
+}
+
+export interface StuckSample {
+  queue: string;
+  prefetch: number;
+  /** After this long it is released anyway. */
+  stuckMs: number;
 }
 
 export interface SendView extends SendStatus {

@@ -1,7 +1,9 @@
 import { lazy, useEffect, type ReactNode } from 'react';
 import { openCaptureFile } from '../features/captures/capture-actions.ts';
 import { ConnectionNotices } from '../features/connection/connection-notices.tsx';
+import { JournalNotices } from '../features/journal/journal-notices.tsx';
 import { MessagesView } from '../features/messages/messages-view.tsx';
+import { StuckNotice } from '../features/send/stuck-notice.tsx';
 import { SourceNotices } from '../features/sources/source-notices.tsx';
 import { useLocation } from '../state/location.ts';
 import { openDialog, run } from '../state/overlays.ts';
@@ -12,6 +14,7 @@ import { TopBar } from './top-bar.tsx';
 import { TransfersView } from './transfers-view.tsx';
 
 const ChatView = lazy(() => import('../features/chat/chat-view.tsx'));
+const QueuesView = lazy(() => import('../features/queues/queues-view.tsx'));
 const TimelineView = lazy(() => import('../features/timeline/timeline-view.tsx'));
 
 export function App(): ReactNode {
@@ -23,8 +26,15 @@ export function App(): ReactNode {
       <main className="stack">
         <ConnectionNotices />
         <SourceNotices />
+        {(view === 'transfers' || view === 'queues') && (
+          <>
+            <JournalNotices />
+            <StuckNotice />
+          </>
+        )}
         <Boundary key={view}>
           {view === 'transfers' && <TransfersView />}
+          {view === 'queues' && <QueuesView />}
           {view === 'timeline' && <TimelineView />}
           {view === 'messages' && <MessagesView />}
           {view === 'chat' && <ChatView />}

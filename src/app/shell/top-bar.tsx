@@ -3,14 +3,18 @@ import { chooseCapture } from '../features/captures/capture-actions.ts';
 import { ConnectionPill } from '../features/connection/connection-pill.tsx';
 import { SourcesButton } from '../features/sources/sources-button.tsx';
 import { useChat } from '../state/chat.ts';
+import { useJournal } from '../state/journal.ts';
 import { useLive } from '../state/live.ts';
 import { useLocation } from '../state/location.ts';
 import { openDialog } from '../state/overlays.ts';
 import { routeOf, type View } from '../state/page-url.ts';
 import { Menu } from '../ui/menu.tsx';
 
+const COUNT_LOOKS: Partial<Record<View, string>> = { chat: 'unread', queues: 'faults' };
+
 export function TopBar(): ReactNode {
   const messages = useLive((live) => live.messages.length);
+  const faults = useJournal((journal) => journal.faults.length);
   const unread = useChat((chat) => chat.unread);
   return (
     <header className="top-bar">
@@ -19,6 +23,7 @@ export function TopBar(): ReactNode {
       </h1>
       <nav aria-label="Views">
         <ViewLink view="transfers" label="Transfers" />
+        <ViewLink view="queues" label="Queues" count={faults} />
         <ViewLink view="timeline" label="Timeline" />
         <ViewLink view="messages" label="Messages" count={messages} />
         <ViewLink view="chat" label="Chat" count={unread} />
@@ -48,7 +53,7 @@ function ViewLink({ view, label, count = 0 }: { view: View; label: string; count
     <a href={routeOf(view)} aria-current={isCurrent ? 'page' : undefined}>
       {label}{' '}
       {count > 0 && (
-        <span className={view === 'chat' ? 'count unread' : 'count'}>{count > 999 ? '999+' : count}</span>
+        <span className={`count ${COUNT_LOOKS[view] ?? ''}`}>{count > 999 ? '999+' : count}</span>
       )}
     </a>
   );

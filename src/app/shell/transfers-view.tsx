@@ -1,11 +1,13 @@
 import type { ReactNode } from 'react';
 import { listActions } from '../features/captures/capture-actions.ts';
 import { TransferDetail } from '../features/detail/transfer-detail.tsx';
+import { BrokerFaults } from '../features/journal/broker-faults.tsx';
 import { Samples } from '../features/send/samples.tsx';
 import { SendList } from '../features/send/send-list.tsx';
 import { Totals } from '../features/transfers/totals.tsx';
 import { TransferList } from '../features/transfers/transfer-list.tsx';
 import { useConnection } from '../state/connection.ts';
+import { useJournal } from '../state/journal.ts';
 import { useLive } from '../state/live.ts';
 import { useLocation } from '../state/location.ts';
 import { openDialog } from '../state/overlays.ts';
@@ -42,10 +44,17 @@ export function TransfersView(): ReactNode {
 
 function Welcome(): ReactNode {
   const hasBroker = useConnection(({ broker, isLoading }) => isLoading || broker !== undefined);
+  const faults = useJournal((journal) => journal.faults);
   return (
     <section className="welcome panel stack">
-      <img src="./icon.svg" alt="" />
-      <h2>No transfers yet</h2>
+      {faults.length > 0 ? (
+        <BrokerFaults faults={faults} />
+      ) : (
+        <>
+          <img src="./icon.svg" alt="" />
+          <h2>No transfers yet</h2>
+        </>
+      )}
       <p className="muted">
         A payload too big for one message crosses RabbitMQ as numbered segments.
         <br />

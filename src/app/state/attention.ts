@@ -1,21 +1,38 @@
-import type { TransferRow } from '../../worker/protocol.ts';
-import { latestTransfers } from './live.ts';
+import { plural } from '../../core/text/format.ts';
+import { useJournal } from './journal.ts';
+import { latestRows } from './live.ts';
 import { navigate } from './location.ts';
+import { outcomeOf } from './outcome.ts';
+import type { Row } from './rows.ts';
 import { useSettings } from './settings.ts';
 
 /** A burst of faults makes one notification. */
 const NOTIFY_GAP_MS = 5_000;
 let notifiedAt = -Infinity;
 
-/** Call before the rows are applied, so that each can be compared with its last state. */
-export function notifyOfFaults(rows: readonly TransferRow[]): void {
-  const row = rows.find((each) => isFaulty(each) && latestTransfers().get(each.key)?.state !== each.state);
+const FAULT_WORDS = new Map([
+  ['stalled', 'stalled'],
+  ['corrupt', 'corrupt'],
+  ['not-delivered', 'not delivered'],
+  ['faulty', 'at fault'],
+]);
+
+/** Tells of a fault that the rows did not have `before`. */
+export function notifyOfFaults(before: readonly Row[]): void {
   const mayNotify = useSettings.getState().notifies && window.Notification?.permission === 'granted';
-  if (!row || !mayNotify || performance.now() - notifiedAt < NOTIFY_GAP_MS) return;
+  if (!mayNotify || performance.now() - notifiedAt < NOTIFY_GAP_MS) return;
+  const known = new Map(before.filter(faultOf).map((row) => [row.key, faultOf(row)]));
+  // What the journal's history holds is no news.
+  const { isCaughtUp } = useJournal.getState();
+  const row = latestRows().find(
+    (each) => faultOf(each) && faultOf(each) !== known.get(each.key) && (isCaughtUp || !each.route),
+  );
+  if (!row) return;
   notifiedAt = performance.now();
-  const body = `${row.received} of ${row.total} segments, on ${row.destination}`;
+  const body =
+    row.route?.findings[0]?.title ?? `${row.received} of ${row.total} segments, on ${row.destination}`;
   try {
-    new Notification(`${row.title} is ${row.state}`, { body, tag: 'segwatch' }).onclick = () => {
+    new Notification(`${row.title} is ${faultOf(row)}`, { body, tag: 'segwatch' }).onclick = () => {
       window.focus();
       navigate({ view: 'transfers', item: row.key });
     };
@@ -26,15 +43,18 @@ export function notifyOfFaults(rows: readonly TransferRow[]): void {
 
 /** Set outside React, which does not paint a hidden tab. */
 export function showFaultsInTitle(): void {
-  const faulty = [...latestTransfers().values()].filter(isFaulty);
-  const counts = (['stalled', 'corrupt'] as const)
-    .map((state) => ({ state, count: faulty.filter((row) => row.state === state).length }))
+  const faults = latestRows().map(faultOf).filter(Boolean);
+  const counts = [...FAULT_WORDS.values()]
+    .map((words) => ({ words, count: faults.filter((fault) => fault === words).length }))
     .filter(({ count }) => count > 0)
-    .map(({ state, count }) => `${count} ${state}`);
+    .map(({ words, count }) => `${count} ${words}`);
+  const queueFaults = useJournal.getState().faults.length;
+  if (counts.length === 0 && queueFaults > 0) counts.push(`${plural(queueFaults, 'fault')} in queues`);
   const title = counts.length > 0 ? `⚠ ${counts.join(', ')} · Segwatch` : 'Segwatch';
   if (document.title !== title) document.title = title;
 }
 
-function isFaulty({ state, isLive }: TransferRow): boolean {
-  return (state === 'stalled' || state === 'corrupt') && isLive;
+/** In words. Only a fault that is still going on counts. */
+function faultOf(row: Row): string | undefined {
+  return row.isLive ? FAULT_WORDS.get(outcomeOf(row)) : undefined;
 }

@@ -3,7 +3,8 @@ import type { Update } from '../../worker/protocol.ts';
 import { notifyOfFaults, showFaultsInTitle } from './attention.ts';
 import { followChat } from './chat.ts';
 import { restoreConnection } from './connection.ts';
-import { applyUpdate } from './live.ts';
+import { applyJournalUpdate } from './journal.ts';
+import { applyUpdate, latestRows } from './live.ts';
 import { followLocation } from './location.ts';
 import { showToast } from './overlays.ts';
 import { followSelection } from './selection.ts';
@@ -24,9 +25,11 @@ export function boot(): void {
 
 /** Resolves once the update is drawn, which lets the worker send the next. A hidden tab resolves at once. */
 function takeUpdate(update: Update): Promise<void> {
-  notifyOfFaults(update.transfers);
+  const before = latestRows();
   applyUpdate(update);
-  if (update.transfers.length + update.removedTransfers.length > 0) showFaultsInTitle();
+  if (latestRows() !== before) notifyOfFaults(before);
+  applyJournalUpdate(update);
+  if (latestRows() !== before || update.journal || update.queues) showFaultsInTitle();
   return new Promise((resolve) => {
     if (document.hidden) return resolve();
     const answer = (): void => {

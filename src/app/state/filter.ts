@@ -1,9 +1,9 @@
 import { useMemo } from 'react';
 import { create } from 'zustand';
-import { needsAttention } from '../../core/tracking/summary.ts';
 import type { TransferState } from '../../core/tracking/transfer.ts';
-import type { TransferRow } from '../../worker/protocol.ts';
 import { useLive } from './live.ts';
+import { outcomeOf, rowNeedsAttention } from './outcome.ts';
+import type { Row } from './rows.ts';
 
 export interface Filter {
   text: string;
@@ -15,21 +15,38 @@ export const NO_FILTER: Filter = { text: '', state: '', source: '' };
 
 export const useFilter = create<Filter>(() => NO_FILTER);
 
-export function useFilteredTransfers(): TransferRow[] {
+export function useFilteredTransfers(): Row[] {
   const transfers = useLive((live) => live.transfers);
   const filter = useFilter();
   return useMemo(() => applyFilter(transfers, filter), [transfers, filter]);
 }
 
-export function applyFilter(transfers: TransferRow[], { text, state, source }: Filter): TransferRow[] {
+export function applyFilter(transfers: Row[], { text, state, source }: Filter): Row[] {
   if (!text && !state && !source) return transfers;
   const matches = textMatcher(text);
   return transfers.filter(
     (row) =>
-      (!source || row.source === source) &&
-      (!state || (state === 'attention' ? needsAttention(row) : row.state === state)) &&
-      matches(() => [row.title, row.destination, row.id, row.traceId, ...row.flags]),
+      (!source || sourcesOf(row).includes(source)) &&
+      (!state || (state === 'attention' ? rowNeedsAttention(row) : hasState(row, state))) &&
+      matches(() => [row.title, row.destination, row.id, row.traceId, ...row.flags, ...routeFields(row)]),
   );
+}
+
+export function sourcesOf({ source, copies = [] }: Row): string[] {
+  return [source, ...copies.map((copy) => copy.source)];
+}
+
+/** One stop's good verdict does not put a route among those that arrived. */
+function hasState(row: Row, state: TransferState): boolean {
+  return (state === 'verified' || state === 'complete' ? outcomeOf(row) : row.state) === state;
+}
+
+function routeFields({ route }: Row): string[] {
+  if (!route) return [];
+  return [
+    ...route.stops.map(({ name }) => name),
+    ...route.findings.flatMap(({ code, brief }) => [code, brief]),
+  ];
 }
 
 /** Every word must occur in some field, in any case. */

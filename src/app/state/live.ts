@@ -1,5 +1,6 @@
 import { create } from 'zustand';
 import type { Problem } from '../../core/errors.ts';
+import type { WordedFinding } from '../../core/findings/finding.ts';
 import { appendToLog, logEntries } from '../../core/tracking/arrival.ts';
 import type { PlainMessage } from '../../core/tracking/plain-message.ts';
 import type {
@@ -7,23 +8,30 @@ import type {
   ChatLine,
   ChatStatus,
   DetailUpdate,
+  RouteView,
   SendView,
   SourceView,
+  StuckSample,
   TransferRow,
   Update,
 } from '../../worker/protocol.ts';
+import { listRows, type Row } from './rows.ts';
+
+/** A probe may know codes that this page does not. */
+export type ShownFinding = Omit<WordedFinding, 'code'> & { code: string };
 
 /** `log` grows in place, since it can be long. `count` is how much of it this snapshot covers. */
-export type Detail = Omit<DetailUpdate, 'logFrom'> & { count: number };
+export type Detail = Omit<DetailUpdate, 'logFrom' | 'findings'> & { count: number; findings: ShownFinding[] };
 
 interface Live {
   /** Newest first. */
-  transfers: TransferRow[];
+  transfers: Row[];
   messages: PlainMessage[];
   throughput: number[];
   detail?: Detail;
   sources: SourceView[];
   sends: SendView[];
+  stuckSample: StuckSample | null;
   alerts: Record<string, Problem | undefined>;
   chatLines: ChatLine[];
   chatStatus?: ChatStatus;
@@ -39,6 +47,7 @@ export const useLive = create<Live>(() => ({
   throughput: [],
   sources: [],
   sends: [],
+  stuckSample: null,
   alerts: {},
   chatLines: [],
   attachments: {},
@@ -47,10 +56,17 @@ export const useLive = create<Live>(() => ({
 
 // The latest of everything, whether the view is paused or not.
 const transfers = new Map<string, TransferRow>();
+const routes = new Map<string, RouteView>();
+let rows: Row[] = [];
 const messages = new Map<string, PlainMessage>();
 let throughput: number[] = [];
 let detail: Detail | undefined;
 
+export function latestRows(): readonly Row[] {
+  return rows;
+}
+
+/** This page's own, those included that are copies of a route. */
 export function latestTransfers(): ReadonlyMap<string, TransferRow> {
   return transfers;
 }
@@ -58,6 +74,11 @@ export function latestTransfers(): ReadonlyMap<string, TransferRow> {
 export function applyUpdate(update: Update): void {
   for (const key of update.removedTransfers) transfers.delete(key);
   for (const row of update.transfers) transfers.set(row.key, row);
+  const { changed = [], removed = [] } = update.routes ?? {};
+  for (const key of removed) routes.delete(key);
+  for (const route of changed) routes.set(route.key, route);
+  if ([update.transfers, update.removedTransfers, changed, removed].some(({ length }) => length > 0))
+    rows = listRows(transfers, routes.values());
   for (const key of update.removedMessages) messages.delete(key);
   for (const message of update.messages) messages.set(message.key, message);
   throughput = update.throughput ?? throughput;
@@ -69,17 +90,17 @@ export function applyUpdate(update: Update): void {
       chatLines = shown.chatLines,
       chatStatus = shown.chatStatus,
       attachments = shown.attachments,
+      stuckSample = shown.stuckSample,
     } = update;
-    const change: Partial<Live> = { sources, sends, alerts, chatLines, chatStatus, attachments };
+    const change: Partial<Live> = { sources, sends, stuckSample, alerts, chatLines, chatStatus, attachments };
     if (shown.isPaused) return { ...change, detail: update.detail?.logFrom === 0 ? detail : shown.detail };
-    if (update.transfers.length + update.removedTransfers.length > 0) change.transfers = listTransfers();
     if (update.messages.length + update.removedMessages.length > 0) change.messages = listMessages();
-    return { ...change, throughput, detail };
+    return { ...change, transfers: rows, throughput, detail };
   });
 }
 
 export function setPaused(isPaused: boolean): void {
-  useLive.setState({ isPaused, transfers: listTransfers(), messages: listMessages(), throughput, detail });
+  useLive.setState({ isPaused, transfers: rows, messages: listMessages(), throughput, detail });
 }
 
 function extendDetail({ logFrom, ...next }: DetailUpdate): Detail {
@@ -87,10 +108,6 @@ function extendDetail({ logFrom, ...next }: DetailUpdate): Detail {
   const { log } = detail;
   for (const entry of logEntries(next.log)) appendToLog(log, entry);
   return { ...next, log, count: log.seq.length };
-}
-
-function listTransfers(): TransferRow[] {
-  return [...transfers.values()].sort((a, b) => b.startedAt - a.startedAt || b.ordinal - a.ordinal);
 }
 
 function listMessages(): PlainMessage[] {

@@ -1,6 +1,6 @@
 import { percentDecode, percentEncode } from '../../core/wire/headers.ts';
 
-export const VIEWS = ['transfers', 'timeline', 'messages', 'chat'] as const;
+export const VIEWS = ['transfers', 'queues', 'timeline', 'messages', 'chat'] as const;
 export type View = (typeof VIEWS)[number];
 
 /** What the page's address says. It never holds a broker or a login, so no link can redirect one. */
@@ -9,7 +9,7 @@ export interface PageUrl {
   watch?: string[];
   name?: string;
   view: View;
-  /** The chosen transfer, message or chat room. */
+  /** The chosen transfer, queue, message or chat room. */
   item?: string;
 }
 

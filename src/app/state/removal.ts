@@ -2,8 +2,25 @@ import { worker } from '../../worker/client.ts';
 import { setPaused } from './live.ts';
 import { navigate, useLocation } from './location.ts';
 import { openDialog, run } from './overlays.ts';
+import type { Row } from './rows.ts';
 
 type Kind = 'transfer' | 'message';
+
+/** A route leaves with this page's copies of it. A consumed copy gets its own row back until the user agrees. */
+export function removeRows(rows: readonly Row[]): void {
+  const routes = rows.flatMap(({ route }) => route?.key ?? []);
+  if (routes.length > 0) {
+    const { item } = useLocation.getState();
+    if (rows.some(({ route, key }) => route && key === item)) navigate({ item: undefined }, 'replace');
+    setPaused(false);
+    void worker.removeRoutes(routes);
+  }
+  const transfers = rows.flatMap((row) => row.copies ?? [row]);
+  removeItems(
+    'transfer',
+    transfers.map(({ key, ownsBytes }) => ({ key, isConsumed: ownsBytes })),
+  );
+}
 
 /** Removes watched items at once. A consumed item is the only copy, so the user is asked first. */
 export function removeItems(of: Kind, items: readonly { key: string; isConsumed: boolean }[]): void {

@@ -1,11 +1,18 @@
 import * as v from 'valibot';
 import { create } from 'zustand';
 import { attempt } from '../../core/errors.ts';
-import { DEFAULT_SOURCE, formatSource, parseSource, type Source } from '../../core/wire/address.ts';
+import {
+  DEFAULT_SOURCE,
+  formatSource,
+  JOURNAL_SOURCE,
+  parsePageSource,
+  type PageSource,
+} from '../../core/wire/address.ts';
 import { effectOnOthers } from '../../core/wire/coverage.ts';
 import type { ConsumeOptions } from '../../engine/receive/consumer.ts';
 import { worker } from '../../worker/client.ts';
 import { brokerKey, useConnection } from './connection.ts';
+import { useJournal } from './journal.ts';
 import { useLive } from './live.ts';
 import { navigate, useLocation } from './location.ts';
 import { stored } from './stored.ts';
@@ -14,7 +21,7 @@ import { stored } from './stored.ts';
 export interface RequestedSource {
   /** In canonical form, if it could be read. */
   text: string;
-  source?: Source;
+  source?: PageSource;
   error?: string;
   /** It would affect others, and the user has not agreed yet. */
   needsConsent: boolean;
@@ -42,11 +49,14 @@ export function followWatching(): void {
     void worker.connect(broker);
     sync();
   });
+  useJournal.subscribe((now, before) => now.isFound !== before.isFound && sync());
   sync();
 }
 
-export function addSource(source: Source): void {
-  navigate({ watch: [...new Set([...texts(), formatSource(source)])] }, 'replace');
+export function addSource(source: PageSource): void {
+  // A journal takes the place of the one before.
+  const kept = texts().filter((text) => source.kind !== 'journal' || !text.startsWith(JOURNAL_SOURCE));
+  navigate({ watch: [...new Set([...kept, formatSource(source)])] }, 'replace');
 }
 
 export function removeSource(text: string): void {
@@ -89,17 +99,34 @@ function texts(): string[] {
 }
 
 function sync(): void {
-  const all = (useLocation.getState().watch ?? [DEFAULT_SOURCE]).map(toRequestedSource);
-  const wanted = [...new Map(all.map((each) => [each.text, each])).values()];
+  const { watch } = useLocation.getState();
+  const defaults = useJournal.getState().isFound ? [DEFAULT_SOURCE, JOURNAL_SOURCE] : [DEFAULT_SOURCE];
+  const all = (watch ?? defaults).map(toRequestedSource);
+  const journal = all.find(({ source }) => source?.kind === 'journal');
+  const wanted = [...new Map(all.map((each) => [each.text, each])).values()].map((each) =>
+    each.source?.kind === 'journal' && each.text !== journal?.text
+      ? {
+          text: each.text,
+          error: `A page reads the journal from one time only. Remove ${each.text}.`,
+          needsConsent: false,
+        }
+      : each,
+  );
   for (const text of agreedConsumers.keys())
     if (!wanted.some((each) => each.text === text)) agreedConsumers.delete(text);
   useWatching.setState({ wanted });
-  const ready = wanted.filter(({ source, needsConsent }) => source && !needsConsent);
+  const ready = wanted.filter(
+    ({ source, needsConsent }) => source && source.kind !== 'journal' && !needsConsent,
+  );
   void worker.setSources(ready.map(({ text }) => ({ source: text, consume: agreedConsumers.get(text) })));
+  // With no `watch` in the address we look for a journal, and list it as a source once it is found.
+  if (!watch) void worker.setJournal({ source: JOURNAL_SOURCE, isOptional: true });
+  else if (journal?.source?.kind !== 'journal') void worker.setJournal(undefined);
+  else void worker.setJournal({ source: journal.text, fromMs: journal.source.fromMs, isOptional: false });
 }
 
 function toRequestedSource(typed: string): RequestedSource {
-  const { value: source, error } = attempt(() => parseSource(typed));
+  const { value: source, error } = attempt(() => parsePageSource(typed));
   if (!source) return { text: typed, error, needsConsent: false };
   const text = formatSource(source);
   const isAgreed =

@@ -12,11 +12,23 @@ interface FieldProps {
   /** Makes it a text area of this height. */
   rows?: number;
   autoComplete?: string;
+  /** Offered as the user types. Anything else may still be typed. */
+  suggestions?: string[];
 }
 
-export function Field({ label, onChange, hint, error, rows, type, ...rest }: FieldProps): ReactNode {
+export function Field({
+  label,
+  onChange,
+  hint,
+  error,
+  rows,
+  type,
+  suggestions = [],
+  ...rest
+}: FieldProps): ReactNode {
   const id = useId();
   const note = error ?? hint;
+  const listId = suggestions.length > 0 ? `${id}-suggestions` : undefined;
   const shared = {
     id,
     autoComplete: 'off',
@@ -30,7 +42,18 @@ export function Field({ label, onChange, hint, error, rows, type, ...rest }: Fie
   return (
     <div className="field">
       <label htmlFor={id}>{label}</label>
-      {rows ? <textarea rows={rows} className="mono" {...shared} /> : <input type={type} {...shared} />}
+      {rows ? (
+        <textarea rows={rows} className="mono" {...shared} />
+      ) : (
+        <input type={type} list={listId} {...shared} />
+      )}
+      {listId && (
+        <datalist id={listId}>
+          {suggestions.map((suggestion) => (
+            <option key={suggestion} value={suggestion} />
+          ))}
+        </datalist>
+      )}
       {note && (
         <p id={`${id}-note`} className={error ? 'tone-fault' : 'muted'}>
           {note}

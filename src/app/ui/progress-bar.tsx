@@ -1,11 +1,11 @@
 import type { ReactNode } from 'react';
-import type { TransferState } from '../../core/tracking/transfer.ts';
+import type { Outcome } from '../state/outcome.ts';
 
 interface ProgressBarProps {
   label: string;
   done: number;
   total: number;
-  state?: TransferState;
+  state?: Outcome;
   /** As in TransferRow. Without it the bar simply fills from the left. */
   cells?: string;
 }

@@ -86,6 +86,8 @@ const routeSchema = v.pipe(
 const queueSchema = v.object({
   ...head,
   type: v.literal('queue'),
+  /** The key of the probe that wrote it. Without it, the record is taken as current while any probe runs. */
+  probe: optionalText,
   name: v.string(),
   queueType: v.string(),
   /** Absent where the broker keeps no statistics. */
@@ -112,6 +114,8 @@ const probeSchema = v.object({
   blindSpots: v.array(v.string()),
   /** Those that are about no one queue, such as an alarm. */
   findings: v.array(findingSchema),
+  /** When this run began. What an earlier run wrote, and this one has not written again, is out of date. */
+  startedAt: v.optional(timeSchema),
   /** It said goodbye. One that was killed shows only by its silence. */
   hasStopped: v.boolean(),
 });

@@ -51,8 +51,11 @@ export function reportRow(summary: TransferSummary, findings: readonly WordedFin
   };
 }
 
+/** The page's exports also list routes, which have states and codes of their own. */
+type ExportedRow = Omit<ReportRow, 'state' | 'findings'> & { state: string; findings: { title: string }[] };
+
 /** With a BOM and CRLF, as spreadsheets want it. */
-export function toCsv(rows: readonly ReportRow[]): string {
+export function toCsv(rows: readonly ExportedRow[]): string {
   const cells = rows.map((row) => ({
     ...row,
     flags: row.flags.join(' '),
@@ -64,7 +67,10 @@ export function toCsv(rows: readonly ReportRow[]): string {
   return `\uFEFF${lines.map((line) => `${line.map(csvCell).join(',')}\r\n`).join('')}`;
 }
 
-export function ticketText(summary: TransferSummary, findings: readonly WordedFinding[]): string {
+export function ticketText(
+  summary: TransferSummary,
+  findings: readonly Pick<WordedFinding, 'title' | 'detail'>[],
+): string {
   const { title, state, flags, received, total, bytes, missing, id, traceId } = summary;
   return [
     `${title}: ${state === 'complete' ? 'complete, not checked' : state}${flags.length > 0 ? ` (${flags.join(', ')})` : ''}`,

@@ -8,10 +8,39 @@ export type Source =
   | { kind: 'stream'; name: string; from: 'first' | 'next' | { timeMs: number } }
   | { kind: 'consume'; queue: string };
 
+/** What probes have written. Without a time, it begins 24 hours ago. */
+export interface JournalSource {
+  kind: 'journal';
+  fromMs?: number;
+}
+
+/** A page can also read the journal, which holds no segments and so is no `Source`. */
+export type PageSource = Source | JournalSource;
+
 export type Target = { kind: 'exchange'; exchange: string; key: string } | { kind: 'queue'; queue: string };
 
 export const DEFAULT_SOURCE = 'tap:amq.topic/segwatch.transfer.#';
 export const DEFAULT_TARGET = 'exchange:amq.topic/segwatch.transfer.test';
+export const JOURNAL_SOURCE = 'journal:';
+/** Starts a probe that writes a journal. */
+export const PROBE_COMMAND = 'segwatch watch --from broker: --journal';
+
+export function parsePageSource(text: string): PageSource {
+  const { kind, whole } = split(text);
+  if (kind === 'broker') {
+    throw invalid(
+      `A page cannot read broker: itself. Run “${PROBE_COMMAND}”, and add the source ${JOURNAL_SOURCE} here.`,
+    );
+  }
+  if (kind !== 'journal') return parseSource(text);
+  if (!whole) return { kind };
+  const fromMs = parseTime(whole);
+  if (fromMs !== undefined) return { kind, fromMs };
+  throw invalid(
+    `The journal starts at a time such as 2030-01-31T09:00Z, not at “${whole}”. ` +
+      `Write ${JOURNAL_SOURCE} alone for the last 24 hours.`,
+  );
+}
 
 export function parseSource(text: string): Source {
   const { kind, name, rest, whole } = split(text);
@@ -25,6 +54,13 @@ export function parseSource(text: string): Source {
     case 'firehose':
     case 'consume':
       return { kind, queue: checkName(whole, 'queue') };
+    case 'journal':
+      throw invalid(
+        `Only the page reads ${JOURNAL_SOURCE}, which holds no payloads. To see the same here, run ` +
+          '“segwatch watch --from broker:”.',
+      );
+    case 'broker':
+      throw invalid('broker: gives no payloads, so only “segwatch watch” takes it. Use consume:QUEUE.');
     default:
       throw invalid(
         `“${text}” is not a source. Write tap:EXCHANGE/KEY, firehose:QUEUE, stream:NAME or consume:QUEUE.`,
@@ -42,7 +78,9 @@ export function parseTarget(text: string): Target {
   throw invalid(`“${text}” is not a target. Write exchange:EXCHANGE/KEY or queue:QUEUE.`);
 }
 
-export function formatSource(source: Source): string {
+export function formatSource(source: PageSource): string {
+  if (source.kind === 'journal')
+    return JOURNAL_SOURCE + (source.fromMs === undefined ? '' : new Date(source.fromMs).toISOString());
   if (source.kind === 'tap') return `tap:${escapeSlashes(source.exchange)}/${source.key}`;
   if (source.kind !== 'stream') return `${source.kind}:${escapeSlashes(source.queue)}`;
   const { name, from } = source;
@@ -87,12 +125,17 @@ function split(text: string): { kind: string; name: string; rest: string | undef
 function parseStart(text: string | undefined): 'first' | 'next' | { timeMs: number } {
   if (!text || text === 'next') return 'next';
   if (text === 'first') return text;
-  const timeMs = /^\d{4}-\d\d-\d\d/.test(text) ? Date.parse(text) : NaN;
-  if (!(timeMs >= 0)) {
+  const timeMs = parseTime(text);
+  if (timeMs === undefined) {
     throw invalid(
       `A stream starts at first, next or a time such as 2030-01-31T09:00Z, not at “${text}”. ` +
         'Write a / in its name as %2F.',
     );
   }
   return { timeMs };
+}
+
+function parseTime(text: string): number | undefined {
+  const timeMs = /^\d{4}-\d\d-\d\d/.test(text) ? Date.parse(text) : NaN;
+  return timeMs >= 0 ? timeMs : undefined;
 }

@@ -1,14 +1,20 @@
-import type { Source, Target } from './address.ts';
+import type { PageSource, Source, Target } from './address.ts';
 
 /** What a source would change for others, which decides whether the page asks before it starts. */
-export function effectOnOthers(source: Source): 'none' | 'routing' | 'takes-messages' {
+export function effectOnOthers(source: PageSource): 'none' | 'routing' | 'takes-messages' {
   if (source.kind === 'consume') return 'takes-messages';
   if (source.kind !== 'tap') return 'none';
-  return source.exchange === 'amq.topic' && source.key.startsWith('segwatch.') ? 'none' : 'routing';
+  return isOwnTraffic(source) ? 'none' : 'routing';
+}
+
+/** Segwatch's own corner of a broker, which no other program's routing depends on. */
+export function isOwnTraffic({ exchange, key }: { exchange: string; key: string }): boolean {
+  return exchange === 'amq.topic' && key.startsWith('segwatch.');
 }
 
 /** Whether names alone show that `source` sees what is sent to `target`. Bindings are not known here. */
-export function covers(source: Source, target: Target): boolean {
+export function covers(source: PageSource, target: Target): boolean {
+  if (source.kind === 'journal') return false;
   if (target.kind === 'exchange') {
     return (
       source.kind === 'tap' && source.exchange === target.exchange && topicMatches(source.key, target.key)

@@ -10,6 +10,8 @@ import { browserPlatform } from '../platform.ts';
 export interface Subscription {
   destination: string;
   headers: Headers;
+  /** In place of the usual limit of unacknowledged deliveries. */
+  prefetch?: number;
 }
 
 /** The defaults differ between RabbitMQ 3 and 4, so all three are always sent. */

@@ -276,13 +276,14 @@ export class StompLink implements Link {
   }
 }
 
-function subscribeHeaders({ destination, headers }: Subscription, options: SubscribeOptions): Headers {
+function subscribeHeaders(subscription: Subscription, options: SubscribeOptions): Headers {
+  const { destination, headers, prefetch = LIMITS.prefetch } = subscription;
   return {
     ...headers,
     destination,
     id: SUBSCRIPTION_ID,
     ack: options.individualAcks ? 'client-individual' : 'client',
-    'prefetch-count': `${LIMITS.prefetch}`,
+    'prefetch-count': `${prefetch}`,
   };
 }
 

@@ -1,11 +1,12 @@
 import { plural } from '../../../core/text/format.ts';
 import { reportRow, toCsv } from '../../../core/text/reports.ts';
 import { worker } from '../../../worker/client.ts';
-import type { TransferRow } from '../../../worker/protocol.ts';
 import { NO_FILTER, useFilter } from '../../state/filter.ts';
 import { setPaused } from '../../state/live.ts';
 import { navigate } from '../../state/location.ts';
+import { outcomeOf } from '../../state/outcome.ts';
 import { openDialog, run, showToast } from '../../state/overlays.ts';
+import { ownCopyOf, type Row } from '../../state/rows.ts';
 import type { MenuItem } from '../../ui/menu.tsx';
 import { saveFile } from '../../ui/save-file.ts';
 
@@ -27,22 +28,40 @@ export async function openCaptureFile(file: File): Promise<void> {
 }
 
 /** Each acts on the transfers that the filter leaves in the list. */
-export function listActions(rows: TransferRow[]): MenuItem[] {
-  const keys = (): string[] => rows.map(({ key }) => key);
+export function listActions(rows: Row[]): MenuItem[] {
+  // A route that this page has no copy of can be exported, but not captured.
+  const keys = (): string[] => rows.flatMap((row) => ownCopyOf(row)?.key ?? []);
+  const hasNoCopies = !rows.some(ownCopyOf);
   return [
-    { label: 'Save the list as a capture', action: () => openDialog({ name: 'capture', keys: keys() }) },
-    { label: 'Replay the list', action: () => openDialog({ name: 'replay', keys: keys() }) },
-    { label: 'Export as CSV', action: () => run(exportList(rows, 'csv')) },
-    { label: 'Export as JSON', action: () => run(exportList(rows, 'json')) },
-  ].map((item) => ({ ...item, isDisabled: rows.length === 0 }));
+    {
+      label: 'Save the list as a capture',
+      action: () => openDialog({ name: 'capture', keys: keys() }),
+      isDisabled: hasNoCopies,
+    },
+    {
+      label: 'Replay the list',
+      action: () => openDialog({ name: 'replay', keys: keys() }),
+      isDisabled: hasNoCopies,
+    },
+    { label: 'Export as CSV', action: () => run(exportList(rows, 'csv')), isDisabled: rows.length === 0 },
+    { label: 'Export as JSON', action: () => run(exportList(rows, 'json')), isDisabled: rows.length === 0 },
+  ];
 }
 
 export function datedName(extension: string): string {
   return `segwatch-${new Date().toISOString().slice(0, 19).replaceAll(':', '')}.${extension}`;
 }
 
-async function exportList(rows: TransferRow[], format: 'csv' | 'json'): Promise<void> {
+async function exportList(rows: Row[], format: 'csv' | 'json'): Promise<void> {
   const findings = await worker.findings(rows.map(({ key }) => key));
-  const report = rows.map((row, index) => reportRow(row, findings[index] ?? []));
+  const report = rows.map((row, index) => ({
+    ...reportRow(row, []),
+    state: outcomeOf(row),
+    findings: (row.route?.findings ?? findings[index] ?? []).map(({ code, title, detail }) => ({
+      code,
+      title,
+      detail,
+    })),
+  }));
   saveFile(new Blob([format === 'csv' ? toCsv(report) : JSON.stringify(report, null, 2)]), datedName(format));
 }

@@ -1,17 +1,17 @@
 import type { ReactNode } from 'react';
-import type { WordedFinding } from '../../../core/findings/finding.ts';
 import { ticketText } from '../../../core/text/reports.ts';
 import type { TransferRow } from '../../../worker/protocol.ts';
+import type { ShownFinding } from '../../state/live.ts';
 import { CopyButton } from '../../ui/clipboard.tsx';
+import { SeveritySign } from '../../ui/severity.tsx';
 
 interface FindingsProps {
   row: TransferRow;
-  findings: WordedFinding[];
+  findings: ShownFinding[];
   chosen?: string;
   onChoose: (code: string | undefined) => void;
 }
 
-const SIGNS = { fault: '✕', warning: '▲', note: '◆' };
 const ALL_CLEAR: Partial<Record<TransferRow['state'], string>> = {
   verified: 'Nothing to report. Every segment came once and in order, and the SHA-256 matches.',
   complete: 'Nothing to report. Every number is here, but no digest was sent, so the bytes are not checked.',
@@ -28,31 +28,51 @@ export function FindingsPanel({ row, findings, chosen, onChoose }: FindingsProps
         <p className="muted">{ALL_CLEAR[row.state] ?? 'Nothing to report so far.'}</p>
       )}
       <ul>
-        {findings.map(({ code, severity, title, detail, ranges }) => {
-          const heading = (
-            <>
-              <span aria-hidden>{SIGNS[severity]}</span> {title}
-            </>
-          );
-          return (
-            <li key={code} data-finding={code}>
-              {ranges.length > 0 ? (
-                <button
-                  className={`finding-title tone-${severity}`}
-                  aria-pressed={code === chosen}
-                  title="Highlight on the map and the chart"
-                  onClick={() => onChoose(code === chosen ? undefined : code)}
-                >
-                  {heading}
-                </button>
-              ) : (
-                <p className={`finding-title tone-${severity}`}>{heading}</p>
-              )}
-              <p className="muted small">{detail}</p>
-            </li>
-          );
-        })}
+        {findings.map((finding) => (
+          <FindingItem
+            key={finding.code}
+            finding={finding}
+            title={finding.title}
+            detail={finding.detail}
+            isChosen={finding.code === chosen}
+            onToggle={() => onChoose(finding.code === chosen ? undefined : finding.code)}
+          />
+        ))}
       </ul>
     </section>
+  );
+}
+
+interface FindingItemProps {
+  finding: ShownFinding;
+  title: ReactNode;
+  detail: ReactNode;
+  isChosen?: boolean;
+  onToggle?: () => void;
+}
+
+export function FindingItem({ finding, title, detail, isChosen, onToggle }: FindingItemProps): ReactNode {
+  const { code, severity, ranges } = finding;
+  const heading = (
+    <>
+      <SeveritySign severity={severity} /> {title}
+    </>
+  );
+  return (
+    <li data-finding={code}>
+      {onToggle && ranges.length > 0 ? (
+        <button
+          className={`finding-title tone-${severity}`}
+          aria-pressed={isChosen}
+          title="Highlight on the map and the chart"
+          onClick={onToggle}
+        >
+          {heading}
+        </button>
+      ) : (
+        <p className={`finding-title tone-${severity}`}>{heading}</p>
+      )}
+      {detail && <p className="muted small">{detail}</p>}
+    </li>
   );
 }

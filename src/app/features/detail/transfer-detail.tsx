@@ -14,18 +14,21 @@ import { PayloadTab } from './payload-tab.tsx';
 import { SegmentMap } from './segment-map.tsx';
 
 const SequenceChart = lazy(() => import('./sequence-chart.tsx'));
+const RouteDetail = lazy(() => import('./route/route-detail.tsx'));
 
 export function TransferDetail({ isHidden }: { isHidden: boolean }): ReactNode {
   const key = useSelection((selection) => selection.key);
   const row = useLive(({ transfers }) => transfers.find((each) => each.key === key));
   const detail = useLive((live) => (live.detail?.key === key ? live.detail : undefined));
   // The panels render in a later task than the list, so that the two together do not block the page.
-  const deferred = useDeferredValue(useMemo(() => row && detail && { row, detail }, [row, detail]));
-  const shown = row && deferred?.row.key === key ? deferred : undefined;
+  const deferred = useDeferredValue(
+    useMemo(() => (row && detail && !row.route ? { row, detail } : undefined), [row, detail]),
+  );
+  const shown = row && !row.route && deferred?.row.key === key ? deferred : undefined;
 
   return (
     <>
-      <div className="panel stack" hidden={isHidden || shown !== undefined}>
+      <div className="panel stack" hidden={isHidden || shown !== undefined || row?.route !== undefined}>
         {key !== undefined && !row && (
           <p className="placeholder">
             The transfer <code>{key}</code> is not here. It will show if it arrives.{' '}
@@ -33,6 +36,11 @@ export function TransferDetail({ isHidden }: { isHidden: boolean }): ReactNode {
           </p>
         )}
       </div>
+      {row?.route && (
+        <Boundary key={row.route.key}>
+          <RouteDetail row={row} route={row.route} />
+        </Boundary>
+      )}
       <Panels {...shown} />
     </>
   );

@@ -7,33 +7,28 @@ import { closeDialog, run } from '../../state/overlays.ts';
 import { addSource, useWatching, whenSettled } from '../../state/watching.ts';
 import './send.css';
 import { startSend } from './start-send.ts';
+import { sendStuckSample } from './stuck-sample.ts';
 
-const SAMPLES: { label: string; about: string; faults: Faults }[] = [
-  { label: 'Clean', about: 'Every segment, in order', faults: { seed: 1 } },
+const SAMPLES: { label: string; about: string; send: (label: string) => Promise<void> }[] = [
+  { label: 'Clean', about: 'Every segment, in order', send: (label) => sendSample(label, { seed: 1 }) },
   {
     label: 'Lossy',
     about: 'Some are lost; repair them',
-    faults: { seed: 2, drop: { ranges: parseRanges('61,148-153,290,377') } },
+    send: (label) => sendSample(label, { seed: 2, drop: { ranges: parseRanges('61,148-153,290,377') } }),
   },
   {
     label: 'Shuffled',
     about: 'Late ones and duplicates',
-    faults: { seed: 3, reorder: { rate: 0.08 }, duplicate: { rate: 0.015 } },
+    send: (label) => sendSample(label, { seed: 3, reorder: { rate: 0.08 }, duplicate: { rate: 0.015 } }),
   },
+  { label: 'Stuck', about: 'A consumer hangs; see why', send: sendStuckSample },
 ];
 
-/** Each sample sends about 480 segments over four seconds, so that there is time to see them arrive. */
 export function Samples(): ReactNode {
   return (
     <div className="samples" role="group" aria-label="Samples">
-      {SAMPLES.map(({ label, about, faults }) => (
-        <button
-          key={label}
-          type="button"
-          aria-label={label}
-          title={about}
-          onClick={() => run(sendSample(label, faults))}
-        >
+      {SAMPLES.map(({ label, about, send }) => (
+        <button key={label} type="button" aria-label={label} title={about} onClick={() => run(send(label))}>
           <strong>{label}</strong>
           <span className="muted small">{about}</span>
         </button>
@@ -42,6 +37,7 @@ export function Samples(): ReactNode {
   );
 }
 
+/** Sends about 480 segments over four seconds, so that there is time to see them arrive. */
 async function sendSample(label: string, faults: Faults): Promise<void> {
   const target = parseTarget(DEFAULT_TARGET);
   const isWatched = useWatching

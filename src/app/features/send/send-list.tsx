@@ -5,6 +5,7 @@ import { parseTarget } from '../../../core/wire/address.ts';
 import { worker } from '../../../worker/client.ts';
 import type { SendView, TransferRow } from '../../../worker/protocol.ts';
 import { useLive } from '../../state/live.ts';
+import { ownCopyOf } from '../../state/rows.ts';
 import { ProgressBar } from '../../ui/progress-bar.tsx';
 import { FAULT_NAMES, type FaultName } from './fault-names.ts';
 import { WatchOffer } from './watch-offer.tsx';
@@ -35,7 +36,8 @@ export function SendList(): ReactNode {
 
 function SendCard({ send }: { send: SendView }): ReactNode {
   const { id, name, phase, problem, accepted, total, resent, sha256 } = send;
-  const seen = useLive(({ transfers }) => transfers.findLast((row) => isSameTransfer(send, row)));
+  const listed = useLive(({ transfers }) => transfers.findLast((row) => isSameTransfer(send, row)));
+  const seen = listed && ownCopyOf(listed);
   const [words, tone] = PHASES[phase];
   const faults = Object.entries(send.injected) as [FaultName, string][];
   return (
@@ -90,13 +92,13 @@ function SendCard({ send }: { send: SendView }): ReactNode {
                 <td>
                   {FAULT_NAMES[fault]}: {describeRanges(parseRanges(numbers), 4)}
                 </td>
-                <td>{seen ? detected(fault, seen) : 'Not seen here'}</td>
+                <td>{seen ? detected(fault, seen) : listed ? 'See its route' : 'Not seen here'}</td>
               </tr>
             ))}
           </tbody>
         </table>
       )}
-      {!seen && phase !== 'failed' && <WatchOffer target={parseTarget(send.target)} />}
+      {!listed && phase !== 'failed' && <WatchOffer target={parseTarget(send.target)} />}
     </li>
   );
 }

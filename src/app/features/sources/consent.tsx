@@ -1,11 +1,11 @@
 import { useState, type ReactNode } from 'react';
-import type { Source } from '../../../core/wire/address.ts';
+import type { PageSource } from '../../../core/wire/address.ts';
 import { agreeToConsume, agreeToTap, removeSource } from '../../state/watching.ts';
 import { Check } from '../../ui/fields.tsx';
 import { Notice } from '../../ui/notice.tsx';
 
 /** Asks before a source that changes something for other programs. */
-export function Consent({ text, source }: { text: string; source: Source }): ReactNode {
+export function Consent({ text, source }: { text: string; source: PageSource }): ReactNode {
   const [strictOrder, setStrictOrder] = useState(false);
   const [rejectOthers, setRejectOthers] = useState(false);
   const actions = (label: string, agree: () => void): ReactNode => (

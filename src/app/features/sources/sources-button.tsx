@@ -1,5 +1,5 @@
 import type { ReactNode } from 'react';
-import type { Source } from '../../../core/wire/address.ts';
+import type { PageSource } from '../../../core/wire/address.ts';
 import { openDialog } from '../../state/overlays.ts';
 import { useWatching } from '../../state/watching.ts';
 import './sources.css';
@@ -29,7 +29,7 @@ export function SourcesButton(): ReactNode {
 }
 
 /** What a source does, in plain words, and the exchange, queue or stream that it does it to. */
-function describeSource(source: Source): { action: string; name: string } {
+function describeSource(source: PageSource): { action: string; name: string } {
   switch (source.kind) {
     case 'tap':
       return { action: 'Watching copies of', name: `${source.exchange} / ${source.key}` };
@@ -37,6 +37,8 @@ function describeSource(source: Source): { action: string; name: string } {
       return { action: 'Watching deliveries from', name: source.queue === '#' ? 'all queues' : source.queue };
     case 'stream':
       return { action: 'Reading the stream', name: source.name };
+    case 'journal':
+      return { action: 'Reading', name: 'the journal' };
     case 'consume':
       return { action: 'Consuming', name: source.queue };
   }

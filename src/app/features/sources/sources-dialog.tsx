@@ -5,28 +5,34 @@ import {
   checkName,
   escapeSlashes,
   formatSource,
+  parsePageSource,
   parseSource,
-  type Source,
+  PROBE_COMMAND,
+  type PageSource,
 } from '../../../core/wire/address.ts';
 import { worker } from '../../../worker/client.ts';
+import { useJournal } from '../../state/journal.ts';
 import { useLive } from '../../state/live.ts';
 import { addSource, removeSource, useWatching, type RequestedSource } from '../../state/watching.ts';
 import { Dialog } from '../../ui/dialog.tsx';
 import { Choices, Field } from '../../ui/fields.tsx';
+import { suggestKeys, suggestNames } from './suggestions.ts';
 
 const RECORDING_BYTES = GIB;
-const KINDS = { tap: 'Tap', firehose: 'Firehose', stream: 'Stream', consume: 'Consume' };
+const KINDS = { tap: 'Tap', firehose: 'Firehose', stream: 'Stream', consume: 'Consume', journal: 'Journal' };
 const EXPLANATIONS = {
   tap: 'Gets copies of what is published to an exchange. Its consumers lose nothing.',
   firehose:
     'Sees what a queue delivers, untouched: the way to watch the default exchange. It needs tracing on, and shows no headers.',
   stream: 'Reads a RabbitMQ stream, history included, and disturbs nobody.',
   consume: 'Takes a queue’s messages and stores them in this browser. It competes with the real consumer.',
+  journal: `Shows what a probe has found: whether each transfer arrived, and the state of every queue. It holds no payloads. “${PROBE_COMMAND}” writes it.`,
 };
 const STARTS = { next: 'Now', first: 'Its beginning', time: 'A time' };
+const JOURNAL_STARTS = { next: '24 hours ago', time: 'A time' };
 
 interface Form {
-  kind: Source['kind'];
+  kind: PageSource['kind'];
   name: string;
   key: string;
   start: keyof typeof STARTS;
@@ -38,6 +44,7 @@ export function SourcesDialog(): ReactNode {
   const [form, setForm] = useState<Form>({ kind: 'tap', name: '', key: '#', start: 'next', time: '' });
   const change = (changed: Partial<Form>): void => setForm({ ...form, ...changed });
   const { kind, name } = form;
+  const journal = useJournal();
   const source = attempt(() => sourceOf(form));
 
   return (
@@ -58,10 +65,11 @@ export function SourcesDialog(): ReactNode {
         onChange={(next) => change({ kind: next })}
       />
       <p className="muted">{EXPLANATIONS[kind]}</p>
-      <div className="fields">
+      <div className="fields" hidden={kind === 'journal'}>
         <Field
           label={kind === 'tap' ? 'Exchange' : kind === 'stream' ? 'Stream name' : 'Queue'}
           value={name}
+          suggestions={suggestNames(kind, journal)}
           onChange={(next) => change({ name: next })}
           hint={kind === 'firehose' ? 'Leave it empty to see all queues.' : undefined}
         />
@@ -69,6 +77,7 @@ export function SourcesDialog(): ReactNode {
           <Field
             label="Routing key"
             value={form.key}
+            suggestions={suggestKeys(name.trim(), journal)}
             onChange={(key) => change({ key })}
             hint="# is everything, but a direct exchange needs the exact key."
           />
@@ -82,7 +91,15 @@ export function SourcesDialog(): ReactNode {
           onChange={(start) => change({ start })}
         />
       )}
-      {kind === 'stream' && form.start === 'time' && (
+      {kind === 'journal' && (
+        <Choices
+          label="Read from"
+          value={form.start === 'time' ? 'time' : 'next'}
+          options={JOURNAL_STARTS}
+          onChange={(start) => change({ start })}
+        />
+      )}
+      {(kind === 'stream' || kind === 'journal') && form.start === 'time' && (
         <Field
           label="Local time"
           type="datetime-local"
@@ -130,6 +147,13 @@ function SourceRow({ wanted: { text, source, needsConsent } }: { wanted: Request
           Remove
         </button>
       </div>
+      {source?.kind === 'tap' && !needsConsent && (
+        <p className="muted small">
+          A recording is a stream bound to the exchange. For as long as it exists, also with this page closed,
+          a message that no other queue takes counts as routed: its publisher gets no return, and an alternate
+          exchange does not get it.
+        </p>
+      )}
       {failure && (
         <p role="alert" className="small tone-fault">
           {failure}
@@ -137,21 +161,23 @@ function SourceRow({ wanted: { text, source, needsConsent } }: { wanted: Request
       )}
       {source?.kind === 'stream' && source.name.startsWith('segwatch.record.') && (
         <p className="muted small">
-          The broker keeps about the last 1 GiB, also while this page is closed. To stop recording, delete the
-          stream on the broker.
+          The broker keeps about the last 1 GiB, also while this page is closed, and what the recording
+          matches counts as routed. To stop recording, delete the stream on the broker.
         </p>
       )}
     </li>
   );
 }
 
-function sourceOf({ kind, name: typed, key, start, time }: Form): Source {
+function sourceOf({ kind, name: typed, key, start, time }: Form): PageSource {
+  const needsTime = start === 'time' && (kind === 'stream' || kind === 'journal');
+  if (kind === 'journal' && (time || !needsTime)) return parsePageSource(`journal:${needsTime ? time : ''}`);
   // Someone who knows the notation may paste a whole source.
-  if (/^\s*(tap|firehose|stream|consume):/.test(typed)) return parseSource(typed);
+  if (/^\s*(tap|firehose|stream|consume|journal|broker):/.test(typed)) return parsePageSource(typed);
   const name = escapeSlashes(typed.trim());
   if (kind === 'tap') return parseSource(`tap:${name}/${key.trim()}`);
   if (kind === 'firehose') return parseSource(`firehose:${name || '#'}`);
   if (kind === 'consume') return parseSource(`consume:${name}`);
-  if (start === 'time' && !time) throw invalid('Choose the time to read from.');
+  if (needsTime && !time) throw invalid('Choose the time to read from.');
   return parseSource(`stream:${name}/${start === 'time' ? time : start}`);
 }

@@ -5,6 +5,7 @@ import type { PlainMessage } from '../../../core/tracking/plain-message.ts';
 import { shortDestination } from '../../../core/tracking/summary.ts';
 import type { TransferRow } from '../../../worker/protocol.ts';
 import { useLive } from '../../state/live.ts';
+import { outcomeOf } from '../../state/outcome.ts';
 import { routeOf } from '../../state/page-url.ts';
 import { Choices } from '../../ui/fields.tsx';
 import { useNow, useThrottled } from '../../ui/hooks.ts';
@@ -84,7 +85,7 @@ function LaneRow({ lane: { destination, bars, marks, tracks, hidden } }: { lane:
       </div>
       <div className="lane-track" style={{ height: `${(tracks + Number(marks.length > 0)) * TRACK_REM}rem` }}>
         {bars.map(({ row, left, width, track }) => {
-          const { word, sign, tone } = STATE_LOOKS[row.state];
+          const { word, sign, tone } = STATE_LOOKS[outcomeOf(row)];
           const about = `${row.title}: ${word}, ${formatClock(row.startedAt)}`;
           return (
             <a

@@ -1,10 +1,10 @@
 import { memo, type ReactNode } from 'react';
 import { useShallow } from 'zustand/shallow';
 import { formatCount, formatRate } from '../../../core/text/format.ts';
-import { needsAttention } from '../../../core/tracking/summary.ts';
-import type { TransferRow } from '../../../worker/protocol.ts';
 import { useFilter } from '../../state/filter.ts';
 import { useLive } from '../../state/live.ts';
+import { outcomeOf, rowNeedsAttention } from '../../state/outcome.ts';
+import type { Row } from '../../state/rows.ts';
 import { ThroughputChart } from './throughput-chart.tsx';
 import './transfers.css';
 
@@ -62,12 +62,15 @@ function Figure({ label, value, tone = '' }: { label: string; value: string; ton
   );
 }
 
-function count(transfers: TransferRow[]): Record<'inFlight' | 'finished' | 'attention' | 'missing', number> {
+function count(transfers: Row[]): Record<'inFlight' | 'finished' | 'attention' | 'missing', number> {
   const totals = { inFlight: 0, finished: 0, attention: 0, missing: 0 };
   for (const row of transfers) {
-    if (row.state === 'receiving') totals.inFlight += Number(row.isLive);
-    else if (row.received === row.total) totals.finished++;
-    if (needsAttention(row)) totals.attention++;
+    const outcome = outcomeOf(row);
+    if (outcome === 'receiving' || outcome === 'on-its-way') totals.inFlight += Number(row.isLive);
+    else if (row.route ? row.route.isDelivered && outcome !== 'faulty' : row.received === row.total)
+      totals.finished++;
+    if (!rowNeedsAttention(row)) continue;
+    totals.attention++;
     totals.missing += row.missingCount;
   }
   return totals;

@@ -1,27 +1,24 @@
 import type { ReactNode } from 'react';
 import { useShallow } from 'zustand/shallow';
 import { STATES } from '../../../core/tracking/transfer.ts';
-import type { TransferRow } from '../../../worker/protocol.ts';
-import { NO_FILTER, useFilter, useFilteredTransfers, type Filter } from '../../state/filter.ts';
+import { NO_FILTER, sourcesOf, useFilter, useFilteredTransfers, type Filter } from '../../state/filter.ts';
 import { setPaused, useLive } from '../../state/live.ts';
-import { removeItems } from '../../state/removal.ts';
+import { outcomeOf } from '../../state/outcome.ts';
+import { removeRows } from '../../state/removal.ts';
+import type { Row } from '../../state/rows.ts';
 import { Menu, type MenuItem } from '../../ui/menu.tsx';
 import { STATE_LOOKS } from '../../ui/state-badge.tsx';
 import { VirtualList } from '../../ui/virtual-list.tsx';
 import { TransferListRow } from './transfer-row.tsx';
 
 /** `actionsFor` adds other features' actions on the listed transfers to the menu. */
-export function TransferList({ actionsFor }: { actionsFor: (rows: TransferRow[]) => MenuItem[] }): ReactNode {
+export function TransferList({ actionsFor }: { actionsFor: (rows: Row[]) => MenuItem[] }): ReactNode {
   const rows = useFilteredTransfers();
   const isPaused = useLive((live) => live.isPaused);
   const hasAny = useLive((live) => live.transfers.length > 0);
 
   function clear(): void {
-    const settled = rows.filter(({ state, isLive }) => state !== 'receiving' || !isLive);
-    removeItems(
-      'transfer',
-      settled.map(({ key, ownsBytes }) => ({ key, isConsumed: ownsBytes })),
-    );
+    removeRows(rows.filter((row) => ![row, ...(row.copies ?? [])].some(isUnderWay)));
   }
 
   return (
@@ -66,11 +63,13 @@ export function TransferList({ actionsFor }: { actionsFor: (rows: TransferRow[])
   );
 }
 
+function isUnderWay(row: Row): boolean {
+  return row.isLive && ['receiving', 'on-its-way'].includes(outcomeOf(row));
+}
+
 function Filters(): ReactNode {
   const filter = useFilter();
-  const sources = useLive(
-    useShallow(({ transfers }) => [...new Set(transfers.map(({ source }) => source))].sort()),
-  );
+  const sources = useLive(useShallow(({ transfers }) => [...new Set(transfers.flatMap(sourcesOf))].sort()));
   return (
     <>
       <input

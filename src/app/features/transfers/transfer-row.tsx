@@ -1,19 +1,23 @@
 import { memo, type ReactNode } from 'react';
 import { formatBytes, formatCount, formatDuration, formatRate } from '../../../core/text/format.ts';
-import type { TransferRow } from '../../../worker/protocol.ts';
+import { isOnlySeenPublished, outcomeOf } from '../../state/outcome.ts';
 import { routeOf } from '../../state/page-url.ts';
+import type { Row } from '../../state/rows.ts';
 import { useSelection } from '../../state/selection.ts';
 import { useNow } from '../../ui/hooks.ts';
-import { formatClock } from '../../ui/measures.ts';
+import { formatWhen } from '../../ui/measures.ts';
 import { ProgressBar } from '../../ui/progress-bar.tsx';
+import { Sentence } from '../../ui/sentence.tsx';
 import { describeVerdict, StateBadge } from '../../ui/state-badge.tsx';
 
 const ORIGINS = { watched: undefined, consumed: 'stored', capture: 'capture', history: 'earlier' };
 
-export const TransferListRow = memo(function TransferListRow({ row }: { row: TransferRow }): ReactNode {
+export const TransferListRow = memo(function TransferListRow({ row }: { row: Row }): ReactNode {
   const isSelected = useSelection(({ key }) => key === row.key);
   const flags = row.flags.filter((flag) => flag !== 'payload-dropped' || row.origin === 'watched');
   const chips = [...flags, ORIGINS[row.origin]].filter(Boolean).slice(0, 2);
+  const outcome = outcomeOf(row);
+  const finding = row.route?.findings[0];
   return (
     <a
       className="list-row"
@@ -21,6 +25,7 @@ export const TransferListRow = memo(function TransferListRow({ row }: { row: Tra
       aria-current={isSelected}
       data-transfer={row.key}
       data-state={row.state}
+      data-outcome={outcome}
       data-flags={row.flags.join(' ')}
       data-received={row.received}
       data-total={row.total}
@@ -38,22 +43,18 @@ export const TransferListRow = memo(function TransferListRow({ row }: { row: Tra
         <span className="grow" />
         <StateBadge row={row} />
       </div>
-      <ProgressBar
-        label="Reassembly"
-        done={row.received}
-        total={row.total}
-        state={row.state}
-        cells={row.bar}
-      />
+      <ProgressBar label="Reassembly" done={row.received} total={row.total} state={outcome} cells={row.bar} />
       <div className="row muted small">
-        <span className="grow clip">{describeProgress(row)}</span>
+        <span className={finding ? `grow clip tone-${finding.severity}` : 'grow clip'}>
+          {row.route ? <Sentence text={finding?.brief ?? row.route.progress} /> : describeProgress(row)}
+        </span>
         <Timing row={row} />
       </div>
     </a>
   );
 });
 
-function describeProgress(row: TransferRow): string {
+function describeProgress(row: Row): string {
   const verdict = describeVerdict(row);
   const parts = verdict
     ? [formatBytes(row.bytes), verdict]
@@ -61,15 +62,16 @@ function describeProgress(row: TransferRow): string {
   if (row.missingCount > 0) parts.push(`${formatCount(row.missingCount)} missing`);
   if (row.resent > 0) parts.push(`${formatCount(row.resent)} repaired`);
   else if (row.late > 0) parts.push(`${formatCount(row.late)} late`);
+  if (verdict && isOnlySeenPublished(row)) parts.push('delivery not known');
   return parts.join(' · ');
 }
 
-function Timing({ row }: { row: TransferRow }): ReactNode {
-  const isWaiting = row.state === 'stalled' && row.isLive;
+function Timing({ row }: { row: Row }): ReactNode {
+  const isWaiting = outcomeOf(row) === 'stalled' && row.isLive;
   if (isWaiting) return <QuietFor since={row.lastNewAt} />;
   return (
     <span className="fixed">
-      {row.state === 'receiving' && row.rate ? formatRate(row.rate) : formatClock(row.startedAt)}
+      {row.state === 'receiving' && row.rate ? formatRate(row.rate) : formatWhen(row.startedAt)}
     </span>
   );
 }

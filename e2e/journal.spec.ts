@@ -1,0 +1,237 @@
+import { randomBytes } from 'node:crypto';
+import { fingerprint } from '../src/core/tracking/fingerprint.ts';
+import { segmentsOf } from '../src/host/testing/partner.ts';
+import { watching } from './support/dashboard.ts';
+import { expect, test } from './support/fixtures.ts';
+import { declareJournal, finding, logs, probe, queue, route, stop } from './support/journal.ts';
+
+const expired = () =>
+  route('export', {
+    isDelivered: false,
+    progress: '20 / 80 delivered from imports',
+    findings: [
+      finding('expired-in-queue', { brief: '60 expired in <b>imports</b>', stop: 1, ranges: [[20, 79]] }),
+      finding('late', { severity: 'warning', stop: 0 }),
+    ],
+    stops: [stop('publisher', 'exporter'), stop('queue', 'imports', 20), stop('consumer', 'importer', 20)],
+    focus: 1,
+    logs: { offset: 0, revision: 2 },
+  });
+
+test('with no journal the page shows no error, and says how to learn of deliveries', async ({
+  dashboard,
+  page,
+  partner,
+}) => {
+  await dashboard.open('#/queues');
+  await expect(page.getByText('Queues need a journal')).toBeVisible();
+  await page.getByRole('link', { name: 'Transfers' }).click();
+  await partner.publish(segmentsOf(randomBytes(30), 10, {}));
+  await expect(dashboard.newest).toContainText('SHA-256 matches · delivery not known');
+  await expect(page.getByText('Delivery is not known: a tap sees only')).toBeVisible();
+  await expect(page.locator('[data-finding]')).toHaveCount(0);
+  await expect(page.getByRole('alert')).toHaveCount(0);
+  await dashboard.expectConnection('connected');
+  await page.getByTitle('Choose sources').click();
+  await expect(dashboard.dialog.getByRole('listitem')).toHaveText([/^tap:.*counts as routed/]);
+  await dashboard.button('Close').click();
+
+  await dashboard.button('Send test payload').click();
+  await dashboard.button('Stuck').click();
+  await expect(page.getByRole('alert')).toContainText('needs a probe with the trace');
+
+  await declareJournal(partner);
+  await page.getByRole('link', { name: 'Queues' }).click();
+  await dashboard.button('Look again').click();
+  await expect(page.getByText('No probe has written to the journal')).toBeVisible();
+});
+
+test('a journal that was asked for and is absent, and broker:, say what to run', async ({
+  dashboard,
+  page,
+}) => {
+  await dashboard.goto(watching('journal:', 'broker:'));
+  await dashboard.expectConnection('failed');
+  await expect(page.getByRole('alert')).toHaveText([
+    /Run “segwatch watch --from broker: --journal”, and add the source journal:/,
+    /no stream “segwatch.journal”.*segwatch watch --from broker: --journal/,
+  ]);
+});
+
+test('a route opens with its cause, and each stop has its map', async ({
+  dashboard,
+  page,
+  partner,
+  stranger,
+}) => {
+  const journal = await declareJournal(partner);
+  await journal.writeLogs(
+    logs('export', 1, [5]),
+    'not JSON',
+    logs('other', 2, [7]),
+    logs('export', 2, [80, 20]),
+  );
+  await journal.write(route('export'), '{"version":2}', 'not JSON', expired());
+  await dashboard.open();
+  await dashboard.expectNewest({ state: 'stalled', received: 20, missing: '20-79' });
+  await expect(dashboard.rows).toHaveText([/Not delivered.*60 expired in <b>imports<\/b>/]);
+  await expect(page.getByText('Passed over 2 records')).toBeVisible();
+  await expect(page.getByRole('heading', { name: 'Title of expired-in-queue' })).toBeVisible();
+  await expect(page.locator('[data-finding]')).toHaveText([/expired-in-queue/, /late/]);
+  await expect(dashboard.button('Download')).toBeDisabled();
+  await expect(page.getByText('the journal holds no payloads')).toBeVisible();
+
+  const map = page.getByRole('img', { name: /Segment map/ });
+  await expect(map).toHaveAccessibleName(/20 of 80 received.*Missing: 20–79/);
+  await page.locator('[data-stop=publisher]').click();
+  await expect(map).toHaveAccessibleName(/80 of 80 received.*Missing: none/);
+  await page.locator('[data-stop=consumer]').click();
+  await expect(page.getByText('The journal has no map of this stop yet')).toBeVisible();
+  await journal.writeLogs(logs('export', 3, [80, 20, 20]));
+  await journal.write({ ...expired(), logs: { offset: 3, revision: 3 } });
+  await expect(map).toHaveAccessibleName(/20 of 80 received/);
+
+  await dashboard.newest.click();
+  await journal.write(route('newer'));
+  const second = await stranger();
+  await second.page.goto(page.url());
+  await expect(second.rows).toHaveCount(2);
+  await expect(second.page.getByRole('heading', { name: 'export.csv' })).toBeVisible();
+});
+
+test('a stop’s “verified” never reads as arrival @any-broker', async ({ dashboard, page, partner }) => {
+  const journal = await declareJournal(partner);
+  const published = {
+    isDelivered: false,
+    stops: [stop('publisher', 'exporter'), stop('queue', 'imports', 0)],
+    focus: 0,
+  };
+  const at = Date.now();
+  await journal.write(
+    route('arrived', { at: at - 4 }),
+    route('forgotten', { ...published, at: at - 3_600_000, startedAt: at - 3 }),
+    route('waiting', { ...published, at: at - 2 }),
+    route('held', { findings: [finding('not-acknowledged', { stop: 2 })], at: at - 1 }),
+    route('misspelt', { ...published, findings: [finding('unroutable', { stop: 0 })], at }),
+  );
+  await dashboard.open();
+  await expect(dashboard.rows.locator('.badge')).toHaveText([
+    /Not delivered/,
+    /Needs attention/,
+    /On its way/,
+    /Delivery not known/,
+    /Verified/,
+  ]);
+  await expect(page.locator('[data-state=verified]')).toHaveCount(5);
+  await expect(page.locator('[data-stop]')).toHaveCount(2);
+  await expect(page.getByRole('main').locator('.tone-green, .bar.verified, .bar.complete')).toHaveCount(2);
+  await expect(page).toHaveTitle('⚠ 1 not delivered, 1 at fault · Segwatch');
+  await expect(page.getByRole('region', { name: 'Totals' })).toContainText(
+    'In flight1Finished1Need attention2',
+  );
+
+  const { bytes } = await dashboard.saved(() => dashboard.menu('List actions', 'Export as JSON'));
+  expect(JSON.parse(bytes.toString())).toMatchObject([
+    { state: 'not-delivered', findings: [{ code: 'unroutable' }] },
+    { state: 'faulty' },
+    { state: 'on-its-way' },
+    { state: 'delivery-unknown' },
+    { state: 'verified', findings: [] },
+  ]);
+  await page.getByLabel('State').selectOption('attention');
+  await expect(dashboard.rows).toHaveText([/misspelt/, /held/]);
+  await page.getByLabel('State').selectOption('verified');
+  await expect(dashboard.rows).toHaveText([/arrived/]);
+});
+
+test('a route and this page’s copy are one row, which has the bytes @any-broker', async ({
+  dashboard,
+  page,
+  partner,
+  stranger,
+}) => {
+  const journal = await declareJournal(partner);
+  await partner.declare('imports');
+  await dashboard.goto(watching('consume:imports', 'journal:'));
+  await dashboard.button('Start consuming').click();
+  const payload = randomBytes(7_950);
+  await partner.toQueue('imports', segmentsOf(payload, 100));
+  await dashboard.expectNewest({ state: 'complete' });
+  await dashboard.newest.click();
+
+  const first = { seq: 0, fingerprint: fingerprint(payload.subarray(0, 100)) };
+  await journal.write(route('unrelated', { at: Date.now() - 5_000 }), route('bare', { first }));
+  await expect(dashboard.rows).toHaveText([/bare.csv.*stored/, /unrelated/]);
+  await expect(page).toHaveURL(/#\/transfers\/bare$/);
+  expect((await dashboard.download()).bytes.equals(payload)).toBe(true);
+  await page.reload();
+  await expect(page.locator('[data-stop=page]')).toContainText('consume:imports');
+  expect((await dashboard.download()).bytes.equals(payload)).toBe(true);
+
+  await dashboard.menu('Transfer actions', 'Remove');
+  await dashboard.button('Keep').click();
+  await expect(dashboard.rows).toHaveText([/imports #\d.*stored/, /unrelated/]);
+
+  await journal.write(route('labelled~1', { id: 'order-7' }));
+  const second = await stranger();
+  await second.open('#/transfers/order-7');
+  await expect(second.page.getByRole('heading', { name: 'labelled~1.csv' })).toBeVisible();
+});
+
+test('the Queues view lists the worst first, and never shows the stale as healthy @any-broker', async ({
+  dashboard,
+  page,
+  partner,
+  broker,
+}) => {
+  const journal = await declareJournal(partner);
+  const stuck = {
+    unacknowledged: 10,
+    limits: ['max-length 900'],
+    bindings: [{ exchange: 'amq.direct', key: 'results' }],
+    findings: [finding('prefetch-full')],
+  };
+  await journal.write(
+    probe(broker.vhost, { evidence: { facts: true, trace: false }, blindSpots: ['Tracing is off.'] }),
+    ...Array.from({ length: 1_000 }, (_, index) => queue(`jobs.${index}`)),
+    queue('results', { ...stuck, ready: 800, at: Date.now() - 20_000 }),
+    queue('results', { ...stuck, ready: 509 }),
+    queue('jobs.0', { isDeleted: true }),
+  );
+  await dashboard.open();
+  await page.getByRole('link', { name: 'Title of prefetch-full' }).click();
+
+  const queues = page.locator('[data-queue]');
+  await expect(page.getByText('1,000 queues')).toBeVisible();
+  await expect(queues.first()).toContainText('509 waiting · 10 unacknowledged · 1 consumer · max-length 900');
+  await expect(queues.first().locator('[data-finding=prefetch-full]')).toBeVisible();
+  await expect(queues.first().getByRole('img')).toHaveAccessibleName(/at most 800/);
+  await expect(queues.nth(1)).toHaveText(/^jobs\.1c.*Nothing to report/);
+  expect(await queues.count()).toBeLessThan(30);
+  await expect(page.locator('[data-probe=running]')).toContainText(/no trace.*Tracing is off/);
+  await page.getByLabel('Filter').fill('jobs.999');
+  await expect(queues).toHaveCount(1);
+
+  await dashboard.button('Watch this queue').click();
+  await dashboard.button('Tap this exchange').click();
+  await expect(page).toHaveURL(/journal%3A&watch=firehose%3Aresults&watch=tap%3Aamq.direct%2Fresults/);
+  await dashboard.button('Not now').click();
+  await page.getByTitle('Choose sources').click();
+  await dashboard.fill({ Exchange: 'amq.direct' });
+  const suggested = () =>
+    dashboard.dialog
+      .locator('datalist option')
+      .evaluateAll((all) => all.map((each) => each.getAttribute('value')));
+  await expect.poll(suggested).toEqual(['amq.direct', 'results']);
+  await dashboard.button('Close').click();
+
+  await journal.write(probe(broker.vhost, { hasStopped: true }));
+  await expect(queues).toHaveText([/Out of date.*Its state is not known/]);
+  await page.getByRole('link', { name: 'Transfers' }).click();
+  await expect(page.getByRole('alert')).toContainText(/The probe of .* stopped at/);
+
+  // The stuck queue may have been deleted meanwhile, so the next run does not vouch for it.
+  await journal.write(probe(broker.vhost));
+  await expect(page.getByRole('alert')).toHaveCount(0);
+  await expect(page.getByText('No transfers yet')).toBeVisible();
+});

@@ -1,0 +1,34 @@
+import type { ReactNode } from 'react';
+import { attempt } from '../../../../core/errors.ts';
+import { quoteWord } from '../../../../core/text/shell.ts';
+import { formatSource, parseTarget } from '../../../../core/wire/address.ts';
+import { covers, sourceFor } from '../../../../core/wire/coverage.ts';
+import type { RouteView } from '../../../../worker/protocol.ts';
+import { addSource, useWatching } from '../../../state/watching.ts';
+
+/** Why a route has no payload here, and how to have the next one. */
+export function NoBytes({ route }: { route: RouteView }): ReactNode {
+  const target = attempt(() => parseTarget(route.destination)).value;
+  const isWatched = useWatching(({ wanted }) =>
+    wanted.some(({ source }) => source && target && covers(source, target)),
+  );
+  const why = 'Nothing to download: the journal holds no payloads, and this page has none of its own.';
+  if (!target) return why;
+  const source = sourceFor(target);
+  return (
+    <>
+      {why} To keep the next one, run{' '}
+      <code>segwatch watch --from {quoteWord(formatSource(source))} --record FILE</code>
+      {isWatched ? (
+        ', or keep this page open.'
+      ) : (
+        <>
+          , or{' '}
+          <button className="small" onClick={() => addSource(source)}>
+            Watch its {target.kind} here
+          </button>
+        </>
+      )}
+    </>
+  );
+}

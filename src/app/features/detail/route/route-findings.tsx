@@ -1,0 +1,81 @@
+import type { ReactNode } from 'react';
+import { formatCount } from '../../../../core/text/format.ts';
+import type { RouteView } from '../../../../worker/protocol.ts';
+import type { ShownFinding } from '../../../state/live.ts';
+import { outcomeOf } from '../../../state/outcome.ts';
+import type { Row } from '../../../state/rows.ts';
+import { CopyButton } from '../../../ui/clipboard.tsx';
+import { Sentence } from '../../../ui/sentence.tsx';
+import { STATE_LOOKS } from '../../../ui/state-badge.tsx';
+import { FindingItem } from '../findings-panel.tsx';
+
+interface RouteFindingsProps {
+  row: Row;
+  route: RouteView;
+  /** Those of this page's own copy, while that is the chosen stop. */
+  ownFindings?: ShownFinding[];
+  chosen?: number;
+  onChoose: (index: number | undefined) => void;
+}
+
+export function RouteFindings({
+  row,
+  route,
+  ownFindings = [],
+  chosen,
+  onChoose,
+}: RouteFindingsProps): ReactNode {
+  const { findings, isDelivered } = route;
+  return (
+    <section className="findings panel padded" aria-label="Findings">
+      <div className="row">
+        <h3 className="grow">Findings</h3>
+        <CopyButton label="Copy as text" text={routeText(row, route)} />
+      </div>
+      {findings.length === 0 && (
+        <p className="muted">
+          {isDelivered
+            ? 'Nothing to report. Every queue that took it has delivered it. Acknowledgements are known only for a queue as a whole.'
+            : 'Nothing to report so far.'}
+        </p>
+      )}
+      <ul>
+        {findings.map((finding, index) => (
+          <FindingItem
+            key={index}
+            finding={finding}
+            title={<Sentence text={finding.title} />}
+            // The first one's advice is at the top of the detail.
+            detail={index > 0 && <Sentence text={finding.detail} />}
+            isChosen={index === chosen}
+            onToggle={() => onChoose(index === chosen ? undefined : index)}
+          />
+        ))}
+        {ownFindings.map((finding) => (
+          <FindingItem
+            key={finding.code}
+            finding={finding}
+            title={`On this page: ${finding.title}`}
+            detail={finding.detail}
+          />
+        ))}
+      </ul>
+    </section>
+  );
+}
+
+/** For a ticket. */
+function routeText(row: Row, route: RouteView): string {
+  return [
+    `${route.title}: ${STATE_LOOKS[outcomeOf(row)].word.toLowerCase()}. ${route.progress}`,
+    `Sent to ${route.destination} from ${new Date(route.startedAt).toISOString()}`,
+    route.id && `Transfer id: ${route.id}`,
+    route.traceId && `Trace id: ${route.traceId}`,
+    ...route.findings.map(({ title, detail }) => `- ${title.replace(/\.$/, '')}. ${detail}`),
+    ...route.stops.map(({ kind, name, received, notes }) =>
+      [`${kind} ${name}: ${formatCount(received)} of ${formatCount(route.total)}`, ...notes].join(' · '),
+    ),
+  ]
+    .filter(Boolean)
+    .join('\n');
+}

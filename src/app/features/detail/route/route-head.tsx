@@ -1,0 +1,53 @@
+import type { ReactNode } from 'react';
+import { formatBytes, plural } from '../../../../core/text/format.ts';
+import type { RouteView } from '../../../../worker/protocol.ts';
+import { outcomeOf } from '../../../state/outcome.ts';
+import { ownCopyOf, type Row } from '../../../state/rows.ts';
+import { formatWhen } from '../../../ui/measures.ts';
+import { Sentence } from '../../../ui/sentence.tsx';
+import { downloadWarning } from '../detail-actions.tsx';
+import { DetailTitle, TraceLine } from '../detail-head.tsx';
+
+export function RouteHead({ row, route }: { row: Row; route: RouteView }): ReactNode {
+  const copy = ownCopyOf(row);
+  const warning = copy && downloadWarning(copy);
+  const size = `${route.id || route.isDelivered ? '' : 'about '}${formatBytes(route.expectedBytes)}`;
+  return (
+    <>
+      <DetailTitle row={row} />
+      <p className="muted small">
+        {formatWhen(route.startedAt)} · {plural(route.total, 'segment')} · {size} ·{' '}
+        <code>{route.destination}</code>
+        {route.isGuess && ' · Some of its stops were joined by a guess.'}
+      </p>
+      {warning && <p className="small tone-warning">{warning}</p>}
+      {route.traceId && <TraceLine traceId={route.traceId} />}
+      <Lead row={row} route={route} />
+    </>
+  );
+}
+
+/** The one sentence to act on, or else how far it has got. */
+function Lead({ row, route }: { row: Row; route: RouteView }): ReactNode {
+  const [finding] = route.findings;
+  const isUnknown = outcomeOf(row) === 'delivery-unknown';
+  return (
+    <div className={`route-lead ${finding?.severity ?? ''}`} role="status">
+      <h3>
+        <Sentence text={finding?.title ?? route.progress} />
+      </h3>
+      {finding && (
+        <p>
+          <Sentence text={finding.detail} />
+        </p>
+      )}
+      {isUnknown && (
+        <p>
+          {route.isFollowed
+            ? 'No queue was seen to take it, so whether it arrived is not known.'
+            : `That was at ${formatWhen(route.at)}. No probe has told of it since, so whether it arrived is not known.`}
+        </p>
+      )}
+    </div>
+  );
+}

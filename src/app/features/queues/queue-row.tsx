@@ -1,0 +1,59 @@
+import { memo, type ReactNode } from 'react';
+import { formatCount, plural } from '../../../core/text/format.ts';
+import type { Queue } from '../../state/journal.ts';
+import { routeOf } from '../../state/page-url.ts';
+import { Sentence } from '../../ui/sentence.tsx';
+import { SeveritySign } from '../../ui/severity.tsx';
+import { DepthChart } from './depth-chart.tsx';
+
+export const QueueRow = memo(function QueueRow({
+  queue,
+  isChosen,
+}: {
+  queue: Queue;
+  isChosen: boolean;
+}): ReactNode {
+  const { key, name, queueType, limits, findings, isStale } = queue;
+  return (
+    <a
+      className="list-row queue-row"
+      href={routeOf('queues', key)}
+      aria-current={isChosen}
+      data-queue={name}
+      data-stale={isStale}
+    >
+      <div className="row">
+        <strong className="clip">
+          <bdi>{name}</bdi>
+        </strong>
+        <span className="chip fixed">{queueType}</span>
+        {isStale && <span className="badge fixed tone-warning">Out of date</span>}
+      </div>
+      <p className="small clip queue-counts">
+        {describeCounts(queue)}
+        <span className="muted">{limits.map((limit) => ` · ${limit}`)}</span>
+      </p>
+      <p className="small clip queue-findings">
+        {findings.map(({ code, severity, title, brief }, index) => (
+          <span key={index} className={`tone-${severity}`} data-finding={code} title={title}>
+            <SeveritySign severity={severity} /> <Sentence text={brief} />{' '}
+          </span>
+        ))}
+        {findings.length === 0 && <span className="muted">{describeNoFindings(queue)}</span>}
+      </p>
+      <DepthChart queue={queue} />
+    </a>
+  );
+});
+
+export function describeCounts({ ready, unacknowledged, consumers }: Queue): string {
+  if (ready === undefined) return 'No counts from the broker';
+  const held = unacknowledged === undefined ? '' : `${formatCount(unacknowledged)} unacknowledged · `;
+  return `${formatCount(ready)} waiting · ${held}${plural(consumers.length, 'consumer')}`;
+}
+
+/** Silence is good news only from a probe that runs and can see. */
+export function describeNoFindings({ isStale, ready }: Queue): string {
+  if (isStale) return 'Its state is not known: no running probe reports it.';
+  return ready === undefined ? 'Its state is not known without them.' : 'Nothing to report.';
+}

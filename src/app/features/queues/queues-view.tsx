@@ -1,0 +1,93 @@
+import { useMemo, useState, type ReactNode } from 'react';
+import { formatCount, plural } from '../../../core/text/format.ts';
+import { textMatcher } from '../../state/filter.ts';
+import { currentProbes, useJournal, type Queue } from '../../state/journal.ts';
+import { useLocation } from '../../state/location.ts';
+import { VirtualList } from '../../ui/virtual-list.tsx';
+import { NoJournal } from './no-journal.tsx';
+import { ProbeList } from './probe-list.tsx';
+import { QueueDetail } from './queue-detail.tsx';
+import { QueueRow } from './queue-row.tsx';
+import './queues.css';
+
+const RANKS = { fault: 0, warning: 1, note: 2 };
+const byName = new Intl.Collator('en', { numeric: true });
+
+export default function QueuesView(): ReactNode {
+  const { queues, probes, isFound, isCaughtUp } = useJournal();
+  const item = useLocation((location) => location.item);
+  const [text, setText] = useState('');
+  const sorted = useMemo(() => worstFirst(queues), [queues]);
+  const listed = useMemo(() => {
+    const matches = textMatcher(text);
+    return sorted.filter((queue) => matches(() => searchedFields(queue)));
+  }, [sorted, text]);
+  if (!isFound) return <NoJournal />;
+
+  const chosen =
+    item === undefined
+      ? listed[0]
+      : (queues.find(({ key }) => key === item) ?? queues.find(({ name }) => name === item));
+  let whyEmpty = isCaughtUp ? 'The journal tells of no queue.' : 'Reading the journal…';
+  if (queues.length > 0) whyEmpty = 'Nothing matches.';
+  return (
+    <>
+      <ProbeList probes={currentProbes(probes)} isCaughtUp={isCaughtUp} />
+      <div className="queues split">
+        <section className="list-panel panel" aria-label="Queues">
+          <div className="list-tools row">
+            <input
+              type="search"
+              aria-label="Filter"
+              placeholder="Filter by name, consumer, limit or finding"
+              value={text}
+              onChange={(event) => setText(event.target.value)}
+            />
+            <span className="muted small fixed">
+              {text && `${formatCount(listed.length)} of `}
+              {plural(queues.length, 'queue')}
+            </span>
+          </div>
+          <VirtualList label="Queues, worst first" items={listed} rowRem={5.6}>
+            {(queue) => <QueueRow queue={queue} isChosen={queue === chosen} />}
+          </VirtualList>
+          {listed.length === 0 && <p className="placeholder">{whyEmpty}</p>}
+        </section>
+        <section className="queue-detail panel padded stack" aria-label="Queue detail" tabIndex={0}>
+          {chosen ? (
+            <QueueDetail queue={chosen} />
+          ) : (
+            <p className="placeholder">
+              {item === undefined
+                ? 'A queue’s findings, consumers and bindings show here.'
+                : 'That queue is not in the journal. It may have been deleted.'}
+            </p>
+          )}
+        </section>
+      </div>
+    </>
+  );
+}
+
+/**
+ * By the gravest finding, then those with a backlog, and last those that are out of date. Not by the depth
+ * itself, or rows would never hold still.
+ */
+function worstFirst(queues: readonly Queue[]): Queue[] {
+  const rankOf = ({ findings, ready, isStale }: Queue): number =>
+    Math.min(ready ? 3 : 4, ...findings.map(({ severity }) => RANKS[severity])) + (isStale ? 5 : 0);
+  return queues
+    .map((queue) => ({ queue, rank: rankOf(queue) }))
+    .sort((a, b) => a.rank - b.rank || byName.compare(a.queue.name, b.queue.name))
+    .map(({ queue }) => queue);
+}
+
+function searchedFields({ name, queueType, consumers, limits, findings }: Queue): string[] {
+  return [
+    name,
+    queueType,
+    ...limits,
+    ...consumers.map((consumer) => consumer.name),
+    ...findings.flatMap(({ code, brief }) => [code, brief]),
+  ];
+}

@@ -1,0 +1,71 @@
+import { create } from 'zustand';
+import type { JournalView, ProbeView, QueueView, Update } from '../../worker/protocol.ts';
+
+export interface Queue extends QueueView {
+  /** No probe that follows it is running, so its record may be long out of date. */
+  isStale: boolean;
+}
+
+export interface Fault {
+  title: string;
+  /** Absent for one that is about no one queue, such as an alarm. */
+  queueKey?: string;
+}
+
+interface Journal extends JournalView {
+  queues: Queue[];
+  /** The first fault of each running probe, and of each queue that one follows. */
+  faults: Fault[];
+}
+
+/** What the journal says of queues and probes. Its routes are rows of `useLive`. */
+export const useJournal = create<Journal>(() => ({
+  state: 'off',
+  isFound: false,
+  isCaughtUp: false,
+  skipped: 0,
+  evicted: 0,
+  probes: [],
+  queues: [],
+  faults: [],
+}));
+
+const queues = new Map<string, Queue>();
+
+export function applyJournalUpdate({ journal, queues: changes }: Update): void {
+  if (!journal && !changes) return;
+  const { probes } = journal ?? useJournal.getState();
+  for (const key of changes?.removed ?? []) queues.delete(key);
+  for (const queue of changes?.changed ?? []) queues.set(queue.key, { ...queue, isStale: true });
+  for (const [key, queue] of queues) {
+    const isStale = !probes.some((probe) => probe.state === 'running' && follows(probe, queue));
+    if (isStale !== queue.isStale) queues.set(key, { ...queue, isStale });
+  }
+  const all = [...queues.values()];
+  const faults = [
+    ...probes.flatMap((probe) => (probe.state === 'running' ? firstFault(probe) : [])),
+    ...all.flatMap((queue) => (queue.isStale ? [] : firstFault(queue, queue.key))),
+  ];
+  useJournal.setState({ ...journal, queues: all, faults });
+}
+
+/** Those that run, and those that are gone with no other in their place. */
+export function currentProbes(probes: readonly ProbeView[]): ProbeView[] {
+  const replaces = (other: ProbeView, probe: ProbeView): boolean =>
+    other.vhost === probe.vhost &&
+    (other.pattern === probe.pattern || other.pattern === '') &&
+    (other.state === 'running' ? other.evidence.facts || !probe.evidence.facts : other.at > probe.at);
+  return probes.filter(
+    (probe) => probe.state === 'running' || !probes.some((other) => replaces(other, probe)),
+  );
+}
+
+function firstFault({ findings }: ProbeView | QueueView, queueKey?: string): Fault[] {
+  const fault = findings.find(({ severity }) => severity === 'fault');
+  return fault ? [{ title: fault.title, queueKey }] : [];
+}
+
+function follows(probe: ProbeView, queue: QueueView): boolean {
+  const isItsOwn = queue.probe === undefined || queue.probe === probe.key;
+  return isItsOwn && probe.evidence.facts && queue.at >= (probe.startedAt ?? 0);
+}

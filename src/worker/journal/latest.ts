@@ -1,0 +1,36 @@
+/** The latest record for each key, within a count and a size. Those that changed longest ago go first. */
+export class Latest<Value extends { bytes: number }> {
+  readonly #values = new Map<string, Value>();
+  readonly #limits: { count: number; bytes: number };
+  readonly #onEvicted: (value: Value) => void;
+  #bytes = 0;
+
+  constructor(limits: { count: number; bytes: number }, onEvicted: (value: Value) => void) {
+    this.#limits = limits;
+    this.#onEvicted = onEvicted;
+  }
+
+  get(key: string): Value | undefined {
+    return this.#values.get(key);
+  }
+
+  values(): Value[] {
+    return [...this.#values.values()];
+  }
+
+  set(key: string, value: Value): void {
+    this.delete(key);
+    this.#values.set(key, value);
+    this.#bytes += value.bytes;
+    for (const [oldestKey, oldest] of this.#values) {
+      if (this.#values.size <= this.#limits.count && this.#bytes <= this.#limits.bytes) break;
+      this.delete(oldestKey);
+      this.#onEvicted(oldest);
+    }
+  }
+
+  delete(key: string): void {
+    this.#bytes -= this.#values.get(key)?.bytes ?? 0;
+    this.#values.delete(key);
+  }
+}

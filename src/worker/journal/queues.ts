@@ -1,0 +1,43 @@
+import { MIB } from '../../core/bytes.ts';
+import type { QueueRecord } from '../../core/route/records.ts';
+import type { Changes, QueueView } from '../protocol.ts';
+import { ChangedKeys } from './changed-keys.ts';
+import { Latest } from './latest.ts';
+
+const KEPT = { count: 10_000, bytes: 16 * MIB };
+const KEPT_DEPTHS = 120;
+
+/** The journal's queues, each with the depths that its successive records gave. */
+export class Queues {
+  readonly #changes: ChangedKeys;
+  readonly #kept = new Latest<{ view: QueueView; bytes: number }>(KEPT, ({ view }) =>
+    this.#changes.noteRemoved(view.key),
+  );
+
+  constructor(onChange: () => void) {
+    this.#changes = new ChangedKeys(onChange);
+  }
+
+  put(record: QueueRecord, bytes: number): void {
+    const { key, at, ready, isDeleted } = record;
+    if (isDeleted) return this.#remove(key);
+    // Earlier records come again when the journal is read anew.
+    const depths = this.#kept.get(key)?.view.depths.filter((depth) => depth.at < at) ?? [];
+    if (ready !== undefined) depths.push({ at, ready });
+    this.#changes.noteChanged(key);
+    this.#kept.set(key, { view: { ...record, depths: depths.slice(-KEPT_DEPTHS) }, bytes });
+  }
+
+  clear(): void {
+    for (const { view } of this.#kept.values()) this.#remove(view.key);
+  }
+
+  takeChanges(): Changes<QueueView> {
+    return this.#changes.take((key) => this.#kept.get(key)?.view);
+  }
+
+  #remove(key: string): void {
+    this.#kept.delete(key);
+    this.#changes.noteRemoved(key);
+  }
+}
