@@ -158,7 +158,9 @@ export async function readLogs(
     if (isOver()) return;
     acknowledge(delivery);
     search.bytes += delivery.body.length;
-    const record = readJson(logsSchema, decodeText(delivery.body));
+    // Checking every number of other routes' logs would take far longer than this look for the key.
+    const text = decodeText(delivery.body);
+    const record = text.includes(JSON.stringify(wanted.key)) ? readJson(logsSchema, text) : undefined;
     if (record?.key === wanted.key && record.revision === wanted.revision && hasEvenColumns(record))
       search.found = record;
     if (isOver()) over.notify();

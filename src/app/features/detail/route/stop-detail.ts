@@ -25,7 +25,7 @@ export function useRouteLogs({ key, logs: pointer }: RouteView): { logs?: LogsRe
   const [turn, setTurn] = useState(revision);
   if (revision !== undefined && turn !== revision && (turn === undefined || reading?.revision === turn))
     setTurn(revision);
-  const [isFirst] = useState(() => (each: number) => each === revision);
+  const [firstTurn] = useState(revision);
 
   useEffect(() => {
     if (turn === undefined) return undefined;
@@ -34,9 +34,9 @@ export function useRouteLogs({ key, logs: pointer }: RouteView): { logs?: LogsRe
         (logs) => setReading({ revision: turn, logs }),
         (error: unknown) => setReading({ revision: turn, error: messageOf(error) }),
       );
-    const timer = setTimeout(() => void read(), isFirst(turn) ? 0 : REREAD_MS);
+    const timer = setTimeout(() => void read(), turn === firstTurn ? 0 : REREAD_MS);
     return () => clearTimeout(timer);
-  }, [key, turn, isFirst]);
+  }, [key, turn, firstTurn]);
 
   if (!pointer) return { whyNone: 'There is no map: the probe kept no log of so many arrivals.' };
   if (!reading) return { whyNone: 'Reading its map…' };
