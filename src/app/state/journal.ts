@@ -1,4 +1,5 @@
 import { create } from 'zustand';
+import { matchesAny } from '../../core/route/broker-view.ts';
 import type { JournalView, ProbeView, QueueView, Update } from '../../worker/protocol.ts';
 
 export interface Queue extends QueueView {
@@ -66,6 +67,10 @@ function firstFault({ findings }: ProbeView | QueueView, queueKey?: string): Fau
 }
 
 function follows(probe: ProbeView, queue: QueueView): boolean {
-  const isItsOwn = queue.probe === undefined || queue.probe === probe.key;
+  const { key, pattern } = probe;
+  const isItsOwn =
+    queue.probe === undefined
+      ? !pattern || matchesAny([pattern, ...pattern.split(' ')], queue.name)
+      : queue.probe === key;
   return isItsOwn && probe.evidence.facts && queue.at >= (probe.startedAt ?? 0);
 }

@@ -86,7 +86,7 @@ const routeSchema = v.pipe(
 const queueSchema = v.object({
   ...head,
   type: v.literal('queue'),
-  /** The key of the probe that wrote it. Without it, the record is taken as current while any probe runs. */
+  /** The key of the probe that wrote it. Without it, any probe whose pattern matches the name will do. */
   probe: optionalText,
   name: v.string(),
   queueType: v.string(),

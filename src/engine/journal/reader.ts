@@ -44,6 +44,10 @@ const SUMMARY_BYTES = MIB;
 const ACK_BATCH = 64;
 /** A stream does not tell where its end is. A pause this long is taken for it. */
 const END_PAUSE_MS = 1_000;
+/** A busy broker can take longer than that to begin. */
+const FIRST_PAUSE_MS = 4_000;
+/** A queue that does not change is written once an hour, so we read at least this far back. */
+const QUEUES_BACK_MS = 3_900_000;
 const LOGS_PAUSE_MS = 3_000;
 /** The search for one record of arrival logs ends after this much of other records. */
 const LOGS_SEARCH_BYTES = 128 * MIB;
@@ -90,13 +94,12 @@ export class JournalReader {
       this.#nextOffset = offset + 1;
       acknowledge(delivery);
       this.#take(delivery, askedAt);
-      this.#awaitPause();
+      this.#awaitPause(END_PAUSE_MS);
     };
-    await link.subscribe(
-      { kind: 'stream', name: JOURNAL_STREAM, from: { timeMs: this.#fromMs } },
-      { offset: this.#nextOffset, onDelivery },
-    );
-    this.#awaitPause();
+    const timeMs = Math.min(this.#fromMs, askedAt - QUEUES_BACK_MS);
+    const offset = this.#nextOffset;
+    await link.subscribe({ kind: 'stream', name: JOURNAL_STREAM, from: { timeMs } }, { offset, onDelivery });
+    if (this.#nextOffset === offset) this.#awaitPause(FIRST_PAUSE_MS);
     this.#update({ state: 'connected', problem: undefined, server: link.server, isFound: true });
   }
 
@@ -105,7 +108,6 @@ export class JournalReader {
     if (!record) return this.#update({ skipped: this.status.skipped + 1 });
     const now = this.#context.platform.now();
     const { isCaughtUp } = this.status;
-    // A stream starts at a whole batch of messages, so it gives some from before the time.
     if (record.type !== 'route' || record.at >= this.#fromMs) {
       const heardAt = isCaughtUp ? now : Math.min(record.at, now);
       this.#context.onEntry({ record, bytes: body.length, heardAt });
@@ -113,12 +115,10 @@ export class JournalReader {
     if (!isCaughtUp && record.at >= askedAt && record.at <= now) this.#update({ isCaughtUp: true });
   }
 
-  #awaitPause(): void {
+  #awaitPause(ms: number): void {
     this.#cancelPause?.();
     if (this.status.isCaughtUp) return;
-    this.#cancelPause = this.#context.platform.setTimer(END_PAUSE_MS, () =>
-      this.#update({ isCaughtUp: true }),
-    );
+    this.#cancelPause = this.#context.platform.setTimer(ms, () => this.#update({ isCaughtUp: true }));
   }
 
   #lost(error: SegwatchError): boolean {

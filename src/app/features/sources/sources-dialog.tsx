@@ -149,9 +149,8 @@ function SourceRow({ wanted: { text, source, needsConsent } }: { wanted: Request
       </div>
       {source?.kind === 'tap' && !needsConsent && (
         <p className="muted small">
-          A recording is a stream bound to the exchange. For as long as it exists, also with this page closed,
-          a message that no other queue takes counts as routed: its publisher gets no return, and an alternate
-          exchange does not get it.
+          For as long as a recording exists, also with this page closed, a message that no other queue takes
+          counts as routed: its publisher gets no return, and an alternate exchange does not get it.
         </p>
       )}
       {failure && (

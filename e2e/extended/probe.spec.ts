@@ -1,0 +1,94 @@
+import { randomBytes } from 'node:crypto';
+import { runSegwatch, type RunningCommand } from '../../src/host/testing/command.ts';
+import { segmentsOf } from '../../src/host/testing/partner.ts';
+import { watching } from '../support/dashboard.ts';
+import { test as base, expect } from '../support/fixtures.ts';
+
+const DIAGNOSED = { timeout: 45_000 };
+
+/** The real command, which has written to the journal of a traced virtual host. */
+const test = base.extend<{ probe: RunningCommand }>({
+  probe: [
+    async ({ broker, dashboard, page }, use) => {
+      await broker.trace();
+      const probe = runSegwatch(
+        ['watch', '--from', 'broker:', '--management', broker.managementUrl, '--journal'],
+        { SEGWATCH_URL: broker.amqpUrl },
+      );
+      await expect.poll(() => probe.stderr(), DIAGNOSED).toContain('Watching broker:');
+      await dashboard.open('#/queues');
+      await expect(page.locator('[data-probe=running]')).toContainText(
+        /has queue facts.*has the trace/,
+        DIAGNOSED,
+      );
+      await page.getByRole('link', { name: 'Transfers' }).click();
+      await use(probe);
+      await probe.stop();
+    },
+    { auto: true },
+  ],
+});
+test.describe.configure({ timeout: 120_000 });
+
+test('the sample Stuck is diagnosed, arrives once it is let go, and leaves no queue', async ({
+  probe,
+  dashboard,
+  page,
+  broker,
+  stranger,
+}) => {
+  await dashboard.button('Stuck').click();
+  await expect(page.getByText('Wait about 15 s')).toBeVisible();
+  await dashboard.expectNewest({ received: 10, total: 60 });
+  await dashboard.newest.click();
+
+  const second = await stranger();
+  await second.page.goto(page.url());
+  await expect(second.page.locator('[data-finding]').first()).toHaveAttribute(
+    'data-finding',
+    'prefetch-full',
+    DIAGNOSED,
+  );
+  await expect(second.page.getByRole('img', { name: /Segment map/ })).toHaveAccessibleName(
+    /10 of 60.*Missing: 10–59/,
+  );
+  await second.page.getByRole('link', { name: 'Queues' }).click();
+  await expect(
+    second.page.locator('[data-queue^="sample.stuck."] [data-finding=prefetch-full]'),
+  ).toBeVisible();
+
+  await expect(page.getByText('The probe has named the cause')).toBeVisible();
+  await dashboard.button('Let it acknowledge').click();
+  await dashboard.expectNewest({ outcome: 'verified', received: 60 });
+  await expect
+    .poll(async () => JSON.stringify(await broker.api('GET', `queues/${broker.vhost}`)), DIAGNOSED)
+    .not.toContain('sample.stuck.');
+  await expect(page.locator('[data-finding]')).toHaveCount(0);
+
+  await probe.stop();
+  await expect(page.getByRole('alert')).toContainText('stopped at');
+});
+
+test('of two payloads that a tap sees whole, only the one that was delivered is green', async ({
+  dashboard,
+  page,
+  partner,
+}) => {
+  await partner.declare('imports');
+  await partner.channel.bindQueue('imports', 'amq.topic', 'export.nightly');
+  await partner.collect('imports');
+  await dashboard.goto(watching('tap:amq.topic/export.#', 'journal:'));
+  await dashboard.button('Start watching').click();
+  await dashboard.expectConnection('connected');
+
+  const payload = randomBytes(7_950);
+  await partner.publish(segmentsOf(payload, 100), 'amq.topic', 'export.nightly');
+  await expect(dashboard.rows).toHaveText([/Complete.*Delivered from 1 queue/]);
+  await expect(page.locator('[data-stop]')).toHaveCount(4);
+  await expect(page.locator('[data-finding]')).toHaveCount(0);
+
+  await partner.publish(segmentsOf(payload, 100, {}), 'amq.topic', 'export.nigthly');
+  await expect(dashboard.rows).toHaveText([/Not delivered/, /Complete/], DIAGNOSED);
+  await expect(page.locator('[data-finding]').first()).toHaveAttribute('data-finding', 'unroutable');
+  expect((await dashboard.download()).bytes.equals(payload)).toBe(true);
+});
