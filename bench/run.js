@@ -19,6 +19,7 @@ await runScript(async () => {
     ...(await import('./page-speed.js')).pageSpeed,
     ...(await import('./page-scale.js')).pageScale,
     ...(await import('./node-speed.js')).nodeSpeed,
+    ...(await import('./probe-cost.js')).probeCost,
   };
   const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(parts);
   if (!names.every((name) => name in parts))

@@ -56,17 +56,13 @@ export class FactGatherer {
 
   /** `wanted` are the queues that a diagnosis waits for. Rejects with a message that says how to get the facts. */
   async poll(wanted: ReadonlySet<string>, sweepMs?: number): Promise<void> {
-    const view = this.#view;
-    const startedAt = Date.now();
+    const { vhost, user } = this.#management;
     try {
       if (!this.#isChecked) await this.#checkRights();
-      const pauseMs =
-        sweepMs ??
-        Math.min(Math.max(view.queueNames.length * SWEEP_MS_PER_QUEUE, SHORTEST_SWEEP_MS), LONGEST_SWEEP_MS);
-      const isSweepDue = startedAt - view.sweptAt >= pauseMs;
-      if (startedAt - view.statusAt >= STATUS_MS)
-        await this.#readStatus(wanted.size > 0 || startedAt - this.#connectionsAt >= pauseMs);
-      await (isSweepDue ? this.#sweep() : this.#readNamed(wanted));
+      await advising(
+        this.#read(wanted, sweepMs),
+        `It needs an entry for this virtual host, which need allow nothing: rabbitmqctl set_permissions -p ${quoteWord(vhost)} ${quoteWord(user)} '^$' '^$' '^$'`,
+      );
     } catch (error) {
       this.#isChecked = false;
       throw error;
@@ -87,6 +83,17 @@ export class FactGatherer {
       ...queueType,
     });
     this.isTracing = tracing;
+  }
+
+  async #read(wanted: ReadonlySet<string>, sweepMs: number | undefined): Promise<void> {
+    const view = this.#view;
+    const now = Date.now();
+    const pauseMs =
+      sweepMs ??
+      Math.min(Math.max(view.queueNames.length * SWEEP_MS_PER_QUEUE, SHORTEST_SWEEP_MS), LONGEST_SWEEP_MS);
+    if (now - view.statusAt >= STATUS_MS)
+      await this.#readStatus(wanted.size > 0 || now - this.#connectionsAt >= pauseMs);
+    await (now - view.sweptAt >= pauseMs ? this.#sweep() : this.#readNamed(wanted));
   }
 
   async #checkRights(): Promise<void> {
@@ -159,14 +166,11 @@ export class FactGatherer {
 
   async #sweep(): Promise<void> {
     const [management, view] = [this.#management, this.#view];
-    const { inVhost, vhost, user } = management;
+    const { inVhost } = management;
     const startedAt = Date.now();
-    const queues = await advising(
-      management.get(
-        `queues/${inVhost}?columns=${api.QUEUE_COLUMNS}&enable_queue_totals=true`,
-        v.array(api.queueSchema),
-      ),
-      `It needs an entry for this virtual host, which need allow nothing: rabbitmqctl set_permissions -p ${quoteWord(vhost)} ${quoteWord(user)} '^$' '^$' '^$'`,
+    const queues = await management.get(
+      `queues/${inVhost}?columns=${api.QUEUE_COLUMNS}&enable_queue_totals=true`,
+      v.array(api.queueSchema),
     );
     const consumers = new Map<string, ConsumerFacts[]>();
     const listed = this.hasStatistics
