@@ -144,7 +144,7 @@ const WORDING: { [Code in CauseCode]: { party: Party; words(cause: Cause<Code>):
   'requeue-loop': {
     party: 'consumer',
     words: ({ queue, redeliveries, forMs }) => ({
-      title: `${quote(queue)} has redelivered ${plural(redeliveries, 'time')} in ${formatDuration(forMs)}, and none was acknowledged`,
+      title: `${quote(queue)} has had messages put back ${plural(redeliveries, 'time')} in ${formatDuration(forMs)}, and none acknowledged`,
       detail:
         'Its consumer puts messages back again and again, or keeps crashing on one. Read its log, and have it reject without requeueing what it cannot handle.',
       brief: `Requeue loop on ${queue}`,

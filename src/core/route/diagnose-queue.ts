@@ -2,7 +2,7 @@ import { earliestFirst } from '../findings/cause-wording.ts';
 import type { Cause } from '../findings/cause.ts';
 import { gravestFirst, type Severity } from '../findings/finding.ts';
 import { matchesAny, type BrokerView } from './broker-view.ts';
-import { PROGRESS_WINDOW_MS, SETTLE_MS, type Lost, type QueueHistory } from './queue-facts.ts';
+import { heldBy, PROGRESS_WINDOW_MS, SETTLE_MS, type Lost, type QueueHistory } from './queue-facts.ts';
 
 // Diagnosis from queue facts alone. It judges by progress, not by thresholds, so a slow consumer raises nothing.
 
@@ -68,8 +68,12 @@ function requeueLoop(history: QueueHistory): Cause | undefined {
   const samples = history.spanning(PROGRESS_WINDOW_MS);
   const [first] = samples;
   if (!first?.counters || !counters || counters.acknowledged > first.counters.acknowledged) return undefined;
-  const redeliveries = counters.redelivered - first.counters.redelivered;
-  const steps = new Set(samples.map((each) => each.counters?.redelivered)).size - 1;
+  // A quorum queue may put a returned message at its back, so a long one goes on making first deliveries.
+  // If nothing enters or leaves meanwhile, those were put back too.
+  const stocks = samples.map((each) => [each.counters?.published, each.depth && heldBy(each.depth)].join());
+  const counter = depth && new Set(stocks).size === 1 ? 'delivered' : 'redelivered';
+  const redeliveries = counters[counter] - first.counters[counter];
+  const steps = new Set(samples.map((each) => each.counters?.[counter])).size - 1;
   if (steps < 2 || redeliveries <= Math.max(depth?.unacknowledged ?? 0, 2)) return undefined;
   return { code: 'requeue-loop', severity: 'fault', queue, redeliveries, forMs: at - first.at };
 }

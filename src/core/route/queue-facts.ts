@@ -151,6 +151,10 @@ export class QueueHistory {
   }
 }
 
+export function heldBy({ ready, unacknowledged }: NonNullable<QueueFacts['depth']>): number {
+  return ready + unacknowledged;
+}
+
 function progressOf({ counters }: QueueFacts): number {
   return counters ? counters.delivered + counters.autoAcknowledged + counters.acknowledged : 0;
 }
@@ -161,7 +165,7 @@ function lostBetween({ counters: before }: QueueFacts, later: QueueFacts[]): Los
   if (!before || !now) return { undelivered: 0, rejected: 0 };
   const most = (count: (depth: NonNullable<QueueFacts['depth']>) => number): number =>
     Math.max(...later.map(({ depth }) => (depth ? count(depth) : Infinity)));
-  const held = most(({ ready, unacknowledged }) => ready + unacknowledged);
+  const held = most(heldBy);
   const gone = Math.max(before.published - now.acknowledged - now.autoAcknowledged - held, 0);
   const ready = most((depth) => depth.ready);
   const neverDelivered = before.published - (now.delivered - now.redelivered) - now.autoAcknowledged - ready;

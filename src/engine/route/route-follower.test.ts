@@ -281,6 +281,21 @@ test('a requeue loop is told from one restart', async () => {
   }
 });
 
+test('a loop that puts each message at the back is found before any comes again', async () => {
+  for (const [isPutBack, expected] of [
+    [true, ['requeue-loop']],
+    [false, []],
+  ] as const) {
+    const scene = await Scene.open();
+    for (let delivered = 1; delivered <= 14; delivered++) {
+      const held = isPutBack ? 1 : delivered;
+      scene.count({ published: 100, delivered }, 100 - held, held);
+      await scene.wait(1);
+    }
+    expect(codes(scene.queues.get('jobs'))).toEqual(expected);
+  }
+});
+
 test('what we missed is blamed on nobody', async () => {
   const scene = await Scene.open();
   const all = ten();
