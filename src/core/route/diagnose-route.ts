@@ -65,8 +65,10 @@ function* atPublisher(route: Route, around: Surroundings): Generator<Cause> {
   // Only a later look at the broker tells whether the sender is blocked, gone or just quiet.
   const lookedAt = around.hasFacts ? view.statusAt : now;
   if (tail.length === 0 || lookedAt < ledger.lastAt + STATISTICS_LAG_MS) return;
-  if (view.alarms.length > 0)
-    return yield { code: 'broker-alarm', severity: 'fault', ranges: tail, alarms: view.alarms };
+  if (view.alarms.length > 0) {
+    yield { code: 'broker-alarm', severity: 'fault', ranges: tail, alarms: view.alarms };
+    return;
+  }
   const isGone = around.hasFacts && !view.connections.has(route.publisher);
   const code = isGone ? 'sender-gone' : 'missing-tail';
   yield {
@@ -249,7 +251,10 @@ function* atConsumers(
     queue,
     consumers: shares.map(({ name }) => name),
   };
-  if (stops.some(([, stop]) => stop.isWhole)) return yield restart;
+  if (stops.some(([, stop]) => stop.isWhole)) {
+    yield restart;
+    return;
+  }
 
   const overlaps = (earlier: Transfer, later: Transfer): boolean => {
     const [firstSeq = 0] = later.ledger.log.seq;

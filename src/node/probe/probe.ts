@@ -56,6 +56,8 @@ class Probe {
   readonly #view: BrokerView;
   readonly #gatherer: FactGatherer;
   readonly #queues: QueueReporter;
+  readonly #key: string;
+  readonly #startedAt = platform.now();
   readonly #wake = new Signal(platform);
   #journal: JournalWriter | undefined;
   #trace: TraceReader | undefined;
@@ -70,7 +72,10 @@ class Probe {
     this.#management = new Management(options);
     this.#view = new BrokerView(options.choice);
     this.#gatherer = new FactGatherer(this.#management, this.#view);
-    this.#queues = new QueueReporter(this.#view, (record) => this.#report(record));
+    const { where, vhost } = this.#management;
+    // A port can change from one start to the next, and our record must still replace the earlier one.
+    this.#key = JSON.stringify([new URL(where).hostname, vhost, options.choice.followed.join(' ')]);
+    this.#queues = new QueueReporter(this.#view, (record) => this.#report({ ...record, probe: this.#key }));
   }
 
   async run(): Promise<void> {
@@ -185,18 +190,16 @@ class Probe {
   }
 
   #reportSelf(follower: RouteFollower, hasStopped: boolean): void {
-    const { vhost, where } = this.#management;
     const view = this.#view;
     const at = platform.now();
-    const pattern = view.choice.followed.join(' ');
     const record: ProbeRecord = {
       version: JOURNAL_VERSION,
       type: 'probe',
-      // A port can change from one start to the next, and the record must still replace the earlier one.
-      key: JSON.stringify([new URL(where).hostname, vhost, pattern]),
+      key: this.#key,
       at,
-      vhost,
-      pattern,
+      startedAt: this.#startedAt,
+      vhost: this.#management.vhost,
+      pattern: view.choice.followed.join(' '),
       exchanges: [...view.exchanges.keys()].filter(Boolean).slice(0, 1_000),
       evidence: {
         facts: this.#hasFacts,
