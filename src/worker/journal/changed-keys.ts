@@ -1,16 +1,16 @@
 import type { Changes } from '../protocol.ts';
 
-/** Keeps each update small enough for the page to take it within a frame or two. */
-const PER_UPDATE = 500;
-
 /** The keys of one list that the page has yet to be told about. */
 export class ChangedKeys {
   readonly #changed = new Set<string>();
   /** What the page has, so that one that stops answering does not make removals pile up. */
   readonly #shown = new Set<string>();
   readonly #onChange: () => void;
+  readonly #perUpdate: number;
 
-  constructor(onChange: () => void) {
+  /** `perUpdate` keeps each update small enough for the page to take it within a frame or two. */
+  constructor(perUpdate: number, onChange: () => void) {
+    this.#perUpdate = perUpdate;
     this.#onChange = onChange;
   }
 
@@ -27,7 +27,7 @@ export class ChangedKeys {
   /** The next batch. A key with no view is one that was removed. */
   take<View>(viewOf: (key: string) => View | undefined): Changes<View> {
     const changes: Changes<View> = { changed: [], removed: [] };
-    for (const key of [...this.#changed].slice(0, PER_UPDATE)) {
+    for (const key of [...this.#changed].slice(0, this.#perUpdate)) {
       this.#changed.delete(key);
       const view = viewOf(key);
       if (view) {

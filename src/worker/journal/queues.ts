@@ -6,6 +6,7 @@ import { Latest } from './latest.ts';
 
 const KEPT = { count: 10_000, bytes: 16 * MIB };
 const KEPT_DEPTHS = 120;
+const PER_UPDATE = 150;
 
 /** The journal's queues, each with the depths that its successive records gave. */
 export class Queues {
@@ -15,7 +16,7 @@ export class Queues {
   );
 
   constructor(onChange: () => void) {
-    this.#changes = new ChangedKeys(onChange);
+    this.#changes = new ChangedKeys(PER_UPDATE, onChange);
   }
 
   put(record: QueueRecord, bytes: number): void {

@@ -7,6 +7,7 @@ import { Copies } from './copies.ts';
 import { Latest } from './latest.ts';
 
 const KEPT = { count: 10_000, bytes: 32 * MIB };
+const PER_UPDATE = 500;
 /** With no news for this long, a route is likely one that its probe has forgotten. */
 const FOLLOWED_MS = 600_000;
 
@@ -29,7 +30,7 @@ export class Routes {
   });
 
   constructor(receiver: Receiver, onChange: () => void) {
-    this.#changes = new ChangedKeys(onChange);
+    this.#changes = new ChangedKeys(PER_UPDATE, onChange);
     receiver.listen({
       changed: (transfer) => {
         this.#copies.noteTransfer(transfer);

@@ -1,4 +1,4 @@
-import { useMemo, useState, type ReactNode } from 'react';
+import { useDeferredValue, useMemo, useState, type ReactNode } from 'react';
 import { formatCount, plural } from '../../../core/text/format.ts';
 import { textMatcher } from '../../state/filter.ts';
 import { currentProbes, useJournal, type Queue } from '../../state/journal.ts';
@@ -14,7 +14,8 @@ const RANKS = { fault: 0, warning: 1, note: 2 };
 const byName = new Intl.Collator('en', { numeric: true });
 
 export default function QueuesView(): ReactNode {
-  const { queues, probes, isFound, isCaughtUp } = useJournal();
+  // Deferred, so that drawing a sweep of many queues can give way to typing and scrolling.
+  const { queues, probes, isFound, isCaughtUp } = useDeferredValue(useJournal());
   const item = useLocation((location) => location.item);
   const [text, setText] = useState('');
   const sorted = useMemo(() => worstFirst(queues), [queues]);
