@@ -29,8 +29,14 @@ export function placeBare(
   const current = group.at(-1);
   if (!current) return {};
   if (arrival.seq === 0) return placeFirst(arrival, current, group, ahead);
-  if (arrival.seq > current.ledger.highest) return placeRising(arrival, current, group, ahead, timing);
-  return placeOutOfTurn(arrival, current, group, timing.stallMs);
+  const ruling =
+    arrival.seq > current.ledger.highest
+      ? placeRising(arrival, current, group, ahead, timing)
+      : placeOutOfTurn(arrival, current, group, timing.stallMs);
+  if (ruling === 'wait' || !arrival.redelivered || arrival.size === 0) return ruling;
+  // A crash can lose some of what we took, so that we group the rest anew. What was in doubt stays so.
+  const doubted = group.filter((each) => each.facts.ambiguous && holds(each, arrival));
+  return { ...ruling, ambiguous: [...(ruling.ambiguous ?? []), ...doubted] };
 }
 
 /** Whether a later segment could still show that a whole transfer with no id was grouped wrongly. */
@@ -134,7 +140,9 @@ function placeOutOfTurn(
         (each === current && arrival.size === 0) ||
         holders.some((holder) => isResendOf(each, holder, arrival)),
     );
-    return { transfer: resend ?? holders.at(-1) };
+    // To agree with a guess proves nothing.
+    const isProved = !resend || !arrival.redelivered || holders.some((each) => !each.facts.ambiguous);
+    if (isProved) return { transfer: resend ?? holders.at(-1) };
   }
   const transfer = candidates.at(-1);
   if (!transfer) return { ambiguous: contradicted(arrival, current, group) };
