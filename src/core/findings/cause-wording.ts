@@ -94,7 +94,7 @@ const WORDING: { [Code in CauseCode]: { party: Party; words(cause: Cause<Code>):
         cause,
         cause.refuses ? 'refused by' : 'dropped by',
         'Raise the limit, or have the queue read sooner.',
-        'It was full',
+        'There was no room',
       ),
   },
   'expired-in-queue': {
@@ -113,7 +113,9 @@ const WORDING: { [Code in CauseCode]: { party: Party; words(cause: Cause<Code>):
       lossWords(
         cause,
         'vanished from',
-        'Find out who did that, and send again.',
+        cause.isDeleted
+          ? 'An exclusive or auto-delete queue goes when its consumer does. Otherwise, find out who deleted it. Then send again.'
+          : 'Find out who did that, and send again.',
         cause.isDeleted
           ? 'The queue was deleted before it delivered them'
           : `No limit of the queue explains it, so it was likely purged${cause.transfer ? '' : ', or the messages had their own expiration'}`,
@@ -225,7 +227,7 @@ function lossWords(cause: LossCause, fate: string, advice: string, why: string):
     title: transfer
       ? `${formatCount(transfer.published)} were published, ${formatCount(transfer.delivered)} delivered, and ${formatCount(count)} ${outcome}`
       : `${plural(count, 'message')} ${outcome}`,
-    detail: `${transfer ? '' : pastNote(severity, 'queue')}${why}${limit ? `: it has ${describeLimit(limit)}` : ''}. ${advice}${kept}`,
+    detail: `${transfer ? '' : pastNote(severity, 'queue')}${why}${limit ? `: the queue has ${describeLimit(limit)}` : ''}. ${advice}${kept}`,
     brief: `${formatCount(count)} ${fate} ${queue}`,
   };
 }
@@ -244,7 +246,7 @@ function sharedNote({ isShared }: { isShared: boolean }): string {
 function nameAll(consumers: string[]): string {
   const names = [...new Set(consumers)];
   if (names.length === 0) return '';
-  return `That is ${names.slice(0, 5).map(quote).join(', ')}${names.length > 5 ? ' and others' : ''}.`;
+  return `The ${names.length === 1 ? 'consumer is' : 'consumers are'} ${names.slice(0, 5).map(quote).join(', ')}${names.length > 5 ? ' and others' : ''}.`;
 }
 
 function describeTarget(target: Target): string {
