@@ -1,6 +1,12 @@
 import { defineConfig } from 'vitest/config';
 
-const withBroker = { testTimeout: 120_000, hookTimeout: 300_000 };
+const withBroker = {
+  globalSetup: 'src/host/testing/shared-broker.ts',
+  // The page's STOMP link needs one, and Node 20 keeps it behind a flag.
+  execArgv: 'WebSocket' in globalThis ? [] : ['--experimental-websocket'],
+  testTimeout: 120_000,
+  hookTimeout: 300_000,
+};
 
 export default defineConfig({
   test: {
@@ -19,9 +25,6 @@ export default defineConfig({
         test: {
           name: 'broker',
           include: ['src/**/*.broker.test.ts'],
-          // The page's STOMP link needs one, and Node 20 keeps it behind a flag.
-          execArgv: 'WebSocket' in globalThis ? [] : ['--experimental-websocket'],
-          globalSetup: 'src/host/testing/shared-broker.ts',
           ...withBroker,
         },
       },
@@ -29,7 +32,6 @@ export default defineConfig({
         test: {
           name: 'slow',
           include: ['{src,scripts}/**/*.slow.test.{ts,js}'],
-          globalSetup: 'src/host/testing/shared-broker.ts',
           ...withBroker,
         },
       },

@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { gzipSync } from 'node:zlib';
-import { pick, segmentsOf, sha256 } from '../src/host/testing/partner.ts';
-import { PNG } from './support/chat-page.ts';
-import { expect, test } from './support/fixtures.ts';
+import { pick, segmentsOf, sha256 } from '../../src/host/testing/partner.ts';
+import { PNG } from '../support/chat-page.ts';
+import { expect, test } from '../support/fixtures.ts';
 
 test('payloads preview as people save them, and nothing in one runs @any-broker', async ({
   dashboard,

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import type { Page } from '@playwright/test';
-import { pick, segmentsOf } from '../src/host/testing/partner.ts';
-import { expect, test } from './support/fixtures.ts';
+import { pick, segmentsOf } from '../../src/host/testing/partner.ts';
+import { expect, test } from '../support/fixtures.ts';
 
 const chartOf = (page: Page) => page.getByRole('img', { name: /Sequence numbers/ });
 

@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
-import { segmentsOf, sha256 } from '../src/host/testing/partner.ts';
-import { ChatPage, PNG } from './support/chat-page.ts';
-import { Dashboard } from './support/dashboard.ts';
-import { expect, test } from './support/fixtures.ts';
+import { segmentsOf, sha256 } from '../../src/host/testing/partner.ts';
+import { ChatPage, PNG } from '../support/chat-page.ts';
+import { Dashboard } from '../support/dashboard.ts';
+import { expect, test } from '../support/fixtures.ts';
 
 test('a room has one order, any script, presence, history and an unread count', async ({
   dashboard,
