@@ -31,10 +31,13 @@ const findingSchema = v.object({
 });
 
 const stopSchema = v.object({
-  /** A `queue` stop is what the queue delivered, to all its consumers together. Those follow it in the list. */
-  kind: v.picklist(['publisher', 'queue', 'consumer', 'dead-letters']),
+  /**
+   * A `queue` stop is what the queue delivered, to all its consumers together. Those follow it in the list.
+   * A `source` stop is what a watcher's tap, firehose or stream saw. It is named by that source, and stands alone.
+   */
+  kind: v.picklist(['publisher', 'queue', 'consumer', 'dead-letters', 'source']),
   name: v.string(),
-  /** For all but the publisher. */
+  /** For all but the publisher, and a source that sees no deliveries. */
   queue: optionalText,
   /** Short lines to show with it, such as `509 waiting · 1 consumer` or `message-ttl 30 s (policy imports)`. */
   notes: v.array(v.string()),
@@ -108,6 +111,8 @@ const probeSchema = v.object({
   vhost: v.string(),
   /** The queues that it follows. Empty for all. */
   pattern: v.string(),
+  /** Set for a watcher of taps, firehoses or streams, which follows no queues and has neither kind of evidence. */
+  sources: v.optional(v.array(v.string())),
   exchanges: v.array(v.string()),
   evidence: v.object({ facts: v.boolean(), trace: v.boolean() }),
   /** What it cannot see at present, and how to get it, in sentences. */

@@ -137,6 +137,7 @@ function describePlace({ stops }: RouteView, place: Place): ReactNode {
     queue: 'delivered from',
     consumer: 'delivered to',
     'dead-letters': 'dead-lettered to',
+    source: 'seen at',
   };
   return (
     <>

@@ -29,6 +29,7 @@ const ROLES = {
   queue: 'Queue',
   consumer: 'Consumer',
   'dead-letters': 'Dead letters',
+  source: 'Seen at',
   page: 'This page',
 };
 
