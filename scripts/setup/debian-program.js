@@ -33,6 +33,16 @@ export const FIREFOX = {
   versionFlag: '--version',
 };
 
+/** @type {DebianProgram} */
+export const PROMTOOL = {
+  names: ['promtool'],
+  setting: 'SEGWATCH_PROMTOOL',
+  packages: ['prometheus'],
+  binary: 'usr/bin/promtool',
+  versionFlag: '--version',
+  isService: true,
+};
+
 /**
  * The program's path, fetched from the distribution if it is not here yet. Root installs the packages.
  * For anyone else, and for a service, they are only unpacked into the user's cache.
