@@ -101,6 +101,11 @@ export class BrokerView {
     return this.#names.get(connection) ?? connection.split(' -> ')[0] ?? connection;
   }
 
+  /** For a connection that an earlier run knew, and that may have closed since. */
+  rememberName(connection: string, name: string): void {
+    if (!this.#names.has(connection)) this.#names.set(connection, name);
+  }
+
   /** The target that a misspelt one most likely meant. */
   nearest(target: Target): Target | undefined {
     const typed = target.kind === 'queue' ? target.queue : target.key;

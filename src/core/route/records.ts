@@ -56,6 +56,8 @@ const routeSchema = v.pipe(
   v.object({
     ...head,
     type: v.literal('route'),
+    /** The key of the probe that wrote it, whose next run goes on with it. */
+    probe: optionalText,
     title: v.string(),
     id: optionalText,
     name: optionalText,

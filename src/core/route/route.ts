@@ -3,6 +3,7 @@ import { RangeSet, type Range } from '../ranges.ts';
 import type { Arrival } from '../tracking/arrival.ts';
 import { freshFacts, Transfer, WATCHED } from '../tracking/transfer.ts';
 import type { Target } from '../wire/address.ts';
+import type { RouteRecord } from './records.ts';
 
 /** One payload's way through one queue. */
 export class Leg {
@@ -95,6 +96,8 @@ export class Route {
   activeAt: number;
   /** Counts what we saw of it, which is about what it costs in memory. */
   events = 0;
+  /** If an earlier run of the probe began it: its last record, when we took over, and the stop that we rebuilt. */
+  resumed: { record: RouteRecord; at: number; published: Transfer | undefined } | undefined;
 
   constructor(key: string, first: Arrival, target: Target) {
     this.key = key;

@@ -1,7 +1,7 @@
 import type { Arrival } from '../tracking/arrival.ts';
-import { holds } from '../tracking/placement.ts';
+import { holds, holdsOtherBytes } from '../tracking/placement.ts';
 import type { Transfer } from '../tracking/transfer.ts';
-import type { Target } from '../wire/address.ts';
+import { formatTarget, type Target } from '../wire/address.ts';
 import { Route } from './route.ts';
 
 /** Beyond these, the routes that have been quiet longest are forgotten. */
@@ -21,12 +21,18 @@ export interface QueueTraffic {
 export class Routes {
   /** The longest quiet is first. */
   readonly all = new Set<Route>();
-  readonly #byKey = new Map<string, Route>();
+  readonly #run: string;
   /** By id or, with none, by total. Oldest first. */
   readonly #candidates = new Map<string, Route[]>();
   readonly #byTransfer = new WeakMap<Transfer, Route>();
   readonly #traffic = new Map<string, QueueTraffic>();
   #events = 0;
+  #begun = 0;
+
+  /** `run` sets our keys apart from those of any other probe, or run, that writes to the same journal. */
+  constructor(run: string) {
+    this.#run = run;
+  }
 
   trafficOf(queue: string): QueueTraffic {
     const traffic = this.#traffic.get(queue) ?? {
@@ -57,6 +63,24 @@ export class Routes {
     return route;
   }
 
+  /** The route of an earlier run that this publish continues. The tracker knows nothing of those. */
+  continued(arrival: Arrival, target: Target, connection: string): Route | undefined {
+    const isBare = arrival.labels.id === undefined;
+    const candidates = this.#candidates.get(candidateKey(arrival));
+    if (!candidates?.some(({ resumed }) => resumed)) return undefined;
+    const route = candidates.findLast(
+      (each) =>
+        (!isBare || each.publisher === connection) && formatTarget(each.target) === formatTarget(target),
+    );
+    const published = route?.resumed?.published;
+    if (!published || published.isWhole || published.identity.total !== arrival.total) return undefined;
+    if (isBare ? arrival.seq <= published.ledger.highest : holdsOtherBytes(published, arrival))
+      return undefined;
+    // In the gap, the sender may have finished and begun another.
+    if (isBare && arrival.seq > published.ledger.highest + 1) route.isGuess = true;
+    return route;
+  }
+
   /** The route whose publisher sent these very bytes to this queue. */
   join(arrival: Arrival, queue: string): Route | undefined {
     const { seq } = arrival;
@@ -80,9 +104,13 @@ export class Routes {
 
   /** For a delivery whose publish we missed, the route that has a gap there which it could fill. */
   joinUnpublished(arrival: Arrival, queue: string): Route | undefined {
-    const route = this.#candidates
-      .get(candidateKey(arrival))
-      ?.findLast(({ published, legs }) => published && !published.ledger.has(arrival.seq) && legs.has(queue));
+    const route = this.#candidates.get(candidateKey(arrival))?.findLast(({ published, legs, resumed }) => {
+      const delivered = legs.get(queue)?.delivered.ledger;
+      return (
+        delivered &&
+        (published ? !published.ledger.has(arrival.seq) : resumed && arrival.seq > delivered.highest)
+      );
+    });
     if (route?.legs.get(queue)?.delivered.ledger.has(arrival.seq) && !arrival.redelivered) return undefined;
     if (route && !arrival.labels.id) route.isGuess = true;
     return route;
@@ -107,25 +135,26 @@ export class Routes {
   remove(route: Route): void {
     if (!this.all.delete(route)) return;
     this.#events -= route.events;
-    this.#byKey.delete(route.key);
     const key = candidateKey(route.first);
     const rest = this.#candidates.get(key)?.filter((each) => each !== route) ?? [];
     if (rest.length > 0) this.#candidates.set(key, rest);
     else this.#candidates.delete(key);
   }
 
-  #begin(arrival: Arrival, target: Target): Route {
-    // With the time in it, a later send under the same id never replaces this one in the journal.
-    const name = arrival.labels.id?.slice(0, 100) ?? arrival.fingerprint.toString(36);
-    let key = `${name}~${Math.floor(arrival.at).toString(36)}`;
-    while (this.#byKey.has(key)) key += '~';
-    const route = new Route(key, arrival, target);
-    this.#byKey.set(key, route);
+  add(route: Route): void {
+    const key = candidateKey(route.first);
     this.all.add(route);
-    this.#candidates.set(candidateKey(arrival), [
-      ...(this.#candidates.get(candidateKey(arrival)) ?? []),
-      route,
-    ]);
+    this.#events += route.events;
+    this.#candidates.set(key, [...(this.#candidates.get(key) ?? []), route]);
+  }
+
+  #begin(arrival: Arrival, target: Target): Route {
+    const name = arrival.labels.id?.slice(0, 100) ?? arrival.fingerprint.toString(36);
+    const key = [name, this.#run + (this.#begun++).toString(36), Math.floor(arrival.at).toString(36)].join(
+      '~',
+    );
+    const route = new Route(key, arrival, target);
+    this.add(route);
     return route;
   }
 }

@@ -11,6 +11,7 @@ import type { Transfer, TransferState } from '../tracking/transfer.ts';
 import { formatTarget } from '../wire/address.ts';
 import { traceIdOf } from '../wire/headers.ts';
 import type { BrokerView } from './broker-view.ts';
+import { checkpointOf, type Checkpoint } from './checkpoint.ts';
 import { diagnoseQueue } from './diagnose-queue.ts';
 import type { QueueFacts, QueueHistory } from './queue-facts.ts';
 import {
@@ -20,12 +21,15 @@ import {
   type RouteRecord,
   type StopRecord,
 } from './records.ts';
+import { withEarlierFindings } from './resumed-findings.ts';
 import type { Leg, Route } from './route.ts';
 
 /** A route's record, and the transfer behind each of its stops. */
 export interface DescribedRoute {
   record: RouteRecord;
   transfers: Transfer[];
+  /** To be called when the transfers' logs are written, so that the two agree. */
+  checkpoint?: () => Checkpoint;
 }
 
 /** The publisher's own findings that still say something beside the causes. */
@@ -46,14 +50,15 @@ export function describeRoute(route: Route, causes: Cause[], view: BrokerView, a
   const own = (published ? findingsOf(published) : [])
     .filter(({ code }) => AT_PUBLISHER.includes(code))
     .map(wordFinding);
-  const findings: JournalFinding[] = [
+  const fresh: JournalFinding[] = [
     ...own.map((each) => ({
       ...each,
       brief: each.title,
       ranges: each.ranges.slice(0, LISTED_RANGES).map(([a, b]): [number, number] => [a, b]),
     })),
     ...causes.map(wordCause),
-  ].sort(gravestFirst);
+  ];
+  const findings = withEarlierFindings(route, fresh, at).sort(gravestFirst);
   const hasTrouble = (queue?: string): boolean =>
     findings.some(
       (each) =>
@@ -147,7 +152,7 @@ export function describeRoute(route: Route, causes: Cause[], view: BrokerView, a
     title: labels.name?.slice(0, 500) ?? shortDestination(destination),
     id: labels.id?.slice(0, 500),
     name: labels.name?.slice(0, 500),
-    traceId: traceIdOf(labels.traceparent),
+    traceId: traceIdOf(labels.traceparent) ?? route.resumed?.record.traceId,
     sha256: labels.sha256?.slice(0, 64),
     destination,
     total: first.total,
@@ -161,7 +166,7 @@ export function describeRoute(route: Route, causes: Cause[], view: BrokerView, a
     stops,
     focus: findings[0]?.stop ?? stops.length - 1,
   };
-  return { record, transfers };
+  return { record, transfers, checkpoint: () => checkpointOf(route, transfers) };
 }
 
 export function describeQueue(

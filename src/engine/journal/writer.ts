@@ -1,5 +1,6 @@
 import { encodeText } from '../../core/bytes.ts';
 import { toProblem, type Problem } from '../../core/errors.ts';
+import type { Checkpoint } from '../../core/route/checkpoint.ts';
 import {
   JOURNAL_STREAM,
   JOURNAL_VERSION,
@@ -17,6 +18,8 @@ import { Signal } from '../signal.ts';
 
 /** A route with more has no logs, which keeps a record within the 4 MiB that Web-STOMP carries. */
 const MOST_ARRIVALS = 100_000;
+/** With more, a checkpoint would not fit in beside the logs. */
+const MOST_CHECKPOINTED = 60_000;
 /** A running route's logs are written again only this many arrivals a second, since each time has them all. */
 const ARRIVALS_PER_SECOND = 5_000;
 /** While the broker is away, the oldest of more than this are dropped. */
@@ -26,6 +29,7 @@ const RETRY_MS = 2_000;
 interface Waiting {
   record: SummaryRecord;
   transfers?: Transfer[];
+  checkpoint?: () => Checkpoint;
 }
 
 type WrittenLogs = NonNullable<DescribedRoute['record']['logs']> & { arrivals: number; at: number };
@@ -36,6 +40,8 @@ export class JournalWriter {
   readonly #platform: Platform;
   readonly #onProblem: (problem: Problem | undefined) => void;
   readonly #waiting = new Map<string, Waiting>();
+  /** At most one of each key is on its way, so that an older one can never land behind a newer. */
+  readonly #unconfirmed = new Map<string, Waiting & { messages: number }>();
   /** By each route's first stop. */
   readonly #logs = new WeakMap<Transfer, WrittenLogs>();
   readonly #tail: Reconnector;
@@ -44,6 +50,7 @@ export class JournalWriter {
   #cancelTimer = (): void => {};
   /** No record that we write from now on lies before this offset of the logs. */
   #logsOffset = 0;
+  #isClosing = false;
 
   /** `dial` must make sure that both streams exist. */
   constructor(dial: Dial, platform: Platform, onProblem: (problem: Problem | undefined) => void) {
@@ -71,9 +78,9 @@ export class JournalWriter {
     });
   }
 
-  write(record: SummaryRecord, transfers?: Transfer[]): void {
+  write(record: SummaryRecord, transfers?: Transfer[], checkpoint?: () => Checkpoint): void {
     const key = `${record.type} ${record.key}`;
-    this.#waiting.set(key, { record, transfers });
+    this.#waiting.set(key, { record, transfers, checkpoint });
     const [oldest] = this.#waiting.keys();
     if (oldest && this.#waiting.size > MOST_WAITING) this.#waiting.delete(oldest);
     this.#pump();
@@ -82,7 +89,9 @@ export class JournalWriter {
   /** Closes once the broker has all that was written, or the time is up. */
   async close(timeoutMs: number): Promise<void> {
     const deadline = this.#platform.now() + timeoutMs;
-    while (!this.#publisher.isIdle && !this.#publisher.waitingFor && this.#platform.now() < deadline) {
+    this.#isClosing = true;
+    this.#pump();
+    while (this.#waiting.size + this.#unconfirmed.size > 0 && this.#platform.now() < deadline) {
       await this.#progress.wait(deadline - this.#platform.now());
     }
     this.#cancelTimer();
@@ -95,8 +104,11 @@ export class JournalWriter {
       resends: true,
       patienceMs: Infinity,
       onChange: () => {
+        if (publisher !== this.#publisher) return;
         this.#onProblem(publisher.failure ? toProblem(publisher.failure) : publisher.waitingFor);
         if (publisher.failure) {
+          this.#takeBack();
+          this.#cancelTimer();
           this.#cancelTimer = this.#platform.setTimer(
             RETRY_MS,
             () => (this.#publisher = this.#openPublisher()),
@@ -108,25 +120,47 @@ export class JournalWriter {
     return publisher;
   }
 
+  /** A publisher that has failed keeps nothing, so what it had no receipt for waits for the next. */
+  #takeBack(): void {
+    for (const [key, sent] of this.#unconfirmed) {
+      if (sent.transfers?.[0]) this.#logs.delete(sent.transfers[0]);
+      if (!this.#waiting.has(key)) this.#waiting.set(key, sent);
+    }
+    this.#unconfirmed.clear();
+  }
+
   #pump(): void {
     for (const [key, waiting] of this.#waiting) {
       if (!this.#publisher.hasRoom || this.#publisher.failure) return;
-      const { record, transfers } = waiting;
-      const logs = transfers && this.#writeLogs(record, transfers);
+      if (this.#unconfirmed.has(key)) continue;
+      const sent = { ...waiting, messages: 0 };
+      const publish = (queue: string, record: SummaryRecord | LogsRecord): void => {
+        sent.messages++;
+        this.#publish(queue, record, () => {
+          if (--sent.messages === 0 && this.#unconfirmed.get(key) === sent) this.#unconfirmed.delete(key);
+        });
+      };
+      const { record } = waiting;
+      const logs = this.#writeLogs(waiting, (each) => publish(LOGS_STREAM, each));
       if (logs === 'later') continue;
       this.#waiting.delete(key);
-      this.#publish(JOURNAL_STREAM, record.type === 'route' ? { ...record, logs } : record);
+      this.#unconfirmed.set(key, sent);
+      publish(JOURNAL_STREAM, record.type === 'route' ? { ...record, logs } : record);
     }
   }
 
-  #writeLogs({ key, at }: SummaryRecord, transfers: Transfer[]): DescribedRoute['record']['logs'] | 'later' {
+  #writeLogs(
+    { record: { key, at }, transfers = [], checkpoint }: Waiting,
+    publish: (record: LogsRecord & { checkpoint?: Checkpoint }) => void,
+  ): DescribedRoute['record']['logs'] | 'later' {
     const [first] = transfers;
     const arrivals = transfers.reduce((sum, { ledger }) => sum + ledger.log.seq.length, 0);
     if (!first || arrivals > MOST_ARRIVALS) return undefined;
     let written = this.#logs.get(first);
     if (written?.arrivals !== arrivals) {
       const now = this.#platform.now();
-      if (written && now - written.at < (written.arrivals / ARRIVALS_PER_SECOND) * 1000) return 'later';
+      const isTooSoon = written && now - written.at < (written.arrivals / ARRIVALS_PER_SECOND) * 1000;
+      if (isTooSoon && !this.#isClosing) return 'later';
       // The count of arrivals only rises, so it serves as the revision.
       written = { offset: this.#logsOffset, revision: arrivals, arrivals, at: now };
       this.#logs.set(first, written);
@@ -136,23 +170,25 @@ export class JournalWriter {
         size: log.size,
         kind: log.kind,
       }));
-      this.#publish(LOGS_STREAM, {
+      publish({
         version: JOURNAL_VERSION,
         type: 'logs',
         key,
         at,
         revision: arrivals,
         logs,
+        checkpoint: arrivals <= MOST_CHECKPOINTED ? checkpoint?.() : undefined,
       });
     }
     return { offset: written.offset, revision: written.revision };
   }
 
-  #publish(queue: string, record: SummaryRecord | LogsRecord): void {
+  #publish(queue: string, record: SummaryRecord | LogsRecord, onAccepted: () => void): void {
     const headers = { 'content-type': 'application/json' };
     this.#publisher.publish(
       { kind: 'queue', queue },
       { body: encodeText(JSON.stringify(record)), headers, persistent: true },
+      onAccepted,
     );
   }
 }

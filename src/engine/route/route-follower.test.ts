@@ -4,6 +4,8 @@ import { expect, test } from 'vitest';
 import { BrokerView, matchesAny } from '../../core/route/broker-view.ts';
 import { diagnoseBroker } from '../../core/route/diagnose-queue.ts';
 import type { Counters, Limits, QueueFacts } from '../../core/route/queue-facts.ts';
+import { checkpointedLogsSchema } from '../../core/route/checkpoint.ts';
+import type { DescribedRoute } from '../../core/route/to-records.ts';
 import { summarySchema, type QueueRecord, type RouteRecord } from '../../core/route/records.ts';
 import { formatTarget, type Target } from '../../core/wire/address.ts';
 import { segmentsOf, type Outgoing } from '../../host/testing/partner.ts';
@@ -24,9 +26,8 @@ class Scene {
   queues = new Map<string, QueueRecord>();
   facts = new Map<string, Omit<QueueFacts, 'at'>>();
   connections = ['sender', 'worker'];
-  follower = new RouteFollower(this.view, this.clock.process(), {}, ({ record }) =>
-    this.routes.set(record.key, v.parse(summarySchema, JSON.parse(JSON.stringify(record))) as RouteRecord),
-  );
+  described = new Map<string, DescribedRoute>();
+  follower = this.#follow();
   reporter = new QueueReporter(this.view, (record) => this.queues.set(record.name, record));
 
   static async open(limits: Limits = {}) {
@@ -83,6 +84,29 @@ class Scene {
       this.follower.review(true);
     }
     return [...this.routes.values()];
+  }
+
+  /** A new run takes over from what the last one reported. */
+  async restart(awaySeconds = 3) {
+    this.follower.stop();
+    const recalled = [...this.described.values()].map(({ record, transfers, checkpoint }) => {
+      const logs = transfers.map(({ ledger }) => ledger.log);
+      const written = { ...record, type: 'logs', revision: 0, logs, checkpoint: checkpoint?.() };
+      return { record, logs: v.parse(checkpointedLogsSchema, JSON.parse(JSON.stringify(written))) };
+    });
+    await this.clock.run(awaySeconds * 1_000);
+    this.view = new BrokerView(this.view.choice);
+    this.follower = this.#follow();
+    this.follower.resume(recalled);
+    this.follower.setSeeing(true);
+  }
+
+  #follow() {
+    return new RouteFollower(this.view, this.clock.process(), {}, (described) => {
+      const { record } = described;
+      this.described.set(record.key, described);
+      this.routes.set(record.key, v.parse(summarySchema, JSON.parse(JSON.stringify(record))) as RouteRecord);
+    });
   }
 
   #message({ body, headers = {} }: Outgoing, target: Target) {
@@ -371,4 +395,73 @@ test.each([
   ['a#b*c', 'a1b2c', true],
 ])('the pattern %s and the queue %s: %s', (pattern, name, matches) => {
   expect(matchesAny([pattern], name)).toBe(matches);
+});
+
+test.each(FAULTS)('%s stays first, at every moment of two restarts', async (code, _, limits, play) => {
+  for (const isLabelled of [true, false]) {
+    const scene = await Scene.open(limits);
+    const all = ten(isLabelled);
+    scene.publish(all);
+    play(scene, all);
+    await scene.wait(15);
+    // A loop shows only while it turns, and this one stands still.
+    const seconds = code === 'requeue-loop' ? 10 : 45;
+    for (let run = 0; run < 2; run++) {
+      await scene.restart();
+      for (let second = 0; second < seconds; second++)
+        expect((await scene.wait(1)).map((route) => codes(route)![0])).toEqual([code]);
+    }
+  }
+});
+
+test.each([true, false])(
+  'what passes while the probe is away is blamed on nobody (labelled: %s)',
+  async (isLabelled) => {
+    const scene = await Scene.open();
+    const all = ten(isLabelled);
+    for (const some of [all.slice(0, 3), all.slice(6)]) {
+      scene.publish(some);
+      scene.deliver(some);
+      await scene.wait(2);
+      if (some.length === 3) await scene.restart();
+    }
+    const routes = await scene.wait(60);
+    expect(routes).toMatchObject([{ isDelivered: false, findings: [{ code: 'outage', ranges: [[3, 5]] }] }]);
+  },
+);
+
+test.each([true, false])(
+  'what is published in the gap and delivered later is joined (labelled: %s)',
+  async (isLabelled) => {
+    const scene = await Scene.open();
+    const all = ten(isLabelled);
+    scene.publish(all.slice(0, 4));
+    await scene.wait(2);
+    await scene.restart();
+    scene.deliver(all);
+    expect(await scene.wait(60)).toMatchObject([{ isDelivered: true, findings: [] }]);
+  },
+);
+
+test('a sender’s fault outlasts a restart, until a repair mends it', async () => {
+  const scene = await Scene.open();
+  const all = ten();
+  for (const act of ['publish', 'deliver'] as const) scene[act](all.slice(1));
+  expect((await scene.wait(10)).map(codes)).toEqual([['missing']]);
+  await scene.restart();
+  expect((await scene.wait(40)).map(codes)).toEqual([['missing']]);
+  for (const act of ['publish', 'deliver'] as const) scene[act](all.slice(0, 1));
+  expect(await scene.wait(2)).toMatchObject([{ isDelivered: true, findings: [{ code: 'late' }] }]);
+});
+
+test('after a restart a redelivery joins its route, and the same bytes sent again make another', async () => {
+  const scene = await Scene.open();
+  const all = ten(false);
+  for (const act of ['publish', 'deliver'] as const) scene[act](all);
+  await scene.wait(2);
+  await scene.restart();
+  scene.deliver(all.slice(5));
+  expect(await scene.wait(5)).toHaveLength(1);
+  for (const act of ['publish', 'deliver'] as const) scene[act](all);
+  expect(await scene.wait(5)).toMatchObject([{ isDelivered: true }, { isDelivered: true }]);
 });

@@ -1,11 +1,13 @@
 import { DEFAULT_SETTINGS, type Settings } from '../../core/limits.ts';
 import { isOwnQueue, OWN_PREFIX, type BrokerView } from '../../core/route/broker-view.ts';
+import { CHECKPOINT_MS, restoreRoute, type RecalledRoute } from '../../core/route/checkpoint.ts';
 import { diagnoseRoute } from '../../core/route/diagnose-route.ts';
+import { RELEARN_MS } from '../../core/route/resumed-findings.ts';
 import type { Route } from '../../core/route/route.ts';
 import { Routes } from '../../core/route/routes.ts';
 import { describeRoute, type DescribedRoute } from '../../core/route/to-records.ts';
 import type { Chunk, RawMessage } from '../../core/tracking/chunk.ts';
-import { WATCHED, type Outage } from '../../core/tracking/transfer.ts';
+import { WATCHED, type Outage, type Transfer } from '../../core/tracking/transfer.ts';
 import type { Target } from '../../core/wire/address.ts';
 import { writeLabels } from '../../core/wire/headers.ts';
 import { traitsOf } from '../../core/wire/source-traits.ts';
@@ -58,7 +60,8 @@ export class RouteFollower {
   readonly #platform: Platform;
   readonly #onRoute: (route: DescribedRoute) => void;
   readonly #receiver: Receiver;
-  readonly #routes = new Routes();
+  readonly #routes: Routes;
+  readonly #settings: Settings;
   /** Those whose diagnosis can still change, with what was last said of each. */
   readonly #active = new Map<Route, { said: string; at: number }>();
   readonly #unjoined = new Map<string, Unjoined[]>();
@@ -74,12 +77,21 @@ export class RouteFollower {
     this.#view = view;
     this.#platform = platform;
     this.#onRoute = onRoute;
-    this.#receiver = new Receiver(platform, {
-      ...DEFAULT_SETTINGS,
-      openTransfers: 2_000,
-      finishedTransfers: 500,
-      ...settings,
-    });
+    this.#routes = new Routes(platform.newId().slice(-8));
+    this.#settings = { ...DEFAULT_SETTINGS, openTransfers: 2_000, finishedTransfers: 500, ...settings };
+    this.#receiver = new Receiver(platform, this.#settings);
+  }
+
+  /** Goes on with the routes of an earlier run, under their keys. Call it before any trace comes. */
+  resume(recalled: RecalledRoute[]): void {
+    const now = this.#platform.now();
+    for (const each of recalled) {
+      const route = restoreRoute(each, this.#view, now);
+      this.#routes.add(route);
+      const { isDelivered, findings } = each.record;
+      if (!isDelivered || findings.length > 0)
+        this.#active.set(route, { said: gistOf(each.record), at: each.record.at });
+    }
   }
 
   /** The queues whose facts a diagnosis is waiting for. */
@@ -141,7 +153,9 @@ export class RouteFollower {
     this.#routes.forgetQueuesBut((queue) => inUse.has(queue) || this.#view.queues.has(queue));
   }
 
+  /** Reports what is new since the last review, and ends. */
   stop(): void {
+    this.review(this.#hasFacts);
     this.#receiver.stop();
   }
 
@@ -153,15 +167,24 @@ export class RouteFollower {
     const chunk = this.#read(message, `${connection} ${channel} ${message.destination}`, PUBLISHES);
     if (!chunk) return;
     const { arrival } = chunk;
-    this.#receiver.accept(chunk, NO_STORE, WATCHED, ({ transfer }) => {
-      const route = this.#routes.routeOf(transfer, arrival, target);
+    const enter = (route: Route, transfer: Transfer): void => {
       route.published = transfer;
       route.publisher = connection;
       if (ttlMs !== undefined) route.ownTtlMs = Math.min(route.ownTtlMs ?? Infinity, ttlMs);
       if (queues.length === 0) route.unrouted.add(arrival.seq);
       for (const queue of followed) route.legOf(queue, arrival).noteRouted(arrival);
       this.#touch(route, arrival.at);
-    });
+    };
+    const resumed = this.#routes.continued(arrival, target, connection);
+    if (resumed?.published) {
+      resumed.published.receive(arrival);
+      // The bytes of the earlier run are gone, so there is no digest of ours.
+      if (resumed.published.isWhole) resumed.published.conclude({});
+      return enter(resumed, resumed.published);
+    }
+    this.#receiver.accept(chunk, NO_STORE, WATCHED, ({ transfer }) =>
+      enter(this.#routes.routeOf(transfer, arrival, target), transfer),
+    );
   }
 
   /** Only the labels are kept, so that no sender's headers can fill our memory. */
@@ -225,7 +248,8 @@ export class RouteFollower {
     for (const forgotten of this.#routes.touch(route, at)) {
       if (this.#active.has(forgotten)) this.#review(forgotten, at);
       this.#active.delete(forgotten);
-      if (forgotten.published) this.#receiver.tracker.remove(forgotten.published);
+      const { published, resumed } = forgotten;
+      if (published && published !== resumed?.published) this.#receiver.tracker.remove(published);
     }
   }
 
@@ -236,14 +260,19 @@ export class RouteFollower {
       leg.isReal ||= route.target.kind === 'exchange' || (view.queues.has(leg.queue) && !leg.wasAbsent);
       leg.wasAbsent ||= !leg.isReal && view.isAbsent(leg.queue, leg.activeAt) && now - leg.activeAt > JOIN_MS;
     }
-    const isSettled = now - route.activeAt > SETTLED_MS;
+    const { resumed } = route;
+    const isSettled = now - route.activeAt > SETTLED_MS && now - (resumed?.at ?? -Infinity) > RELEARN_MS;
+    if (resumed?.published) this.#age(resumed.published, Math.max(resumed.at, health.listeningSince), now);
+    // From its last record until we saw the trace, anything may have happened to it.
+    const to = health.watchedSince > -Infinity ? health.watchedSince : undefined;
+    const away: Outage[] = resumed ? [{ cause: 'disconnected', from: resumed.record.at, to }] : [];
     if (!route.isTransfer) return void (isSettled && this.#active.delete(route));
 
     const causes = diagnoseRoute(route, {
       now,
       view,
       routes: this.#routes,
-      outages: this.#outages,
+      outages: [...away, ...this.#outages],
       caughtUpSince: health.listeningSince,
       watchedSince: health.watchedSince,
       hasFacts: this.#hasFacts,
@@ -254,27 +283,41 @@ export class RouteFollower {
       // While more of it may yet go the same way, the count must be free to rise.
       leg.loss = isSettled ? its.find((cause) => 'isCertain' in cause && !leg.deaths.size) : undefined;
       const isStream = view.queues.get(leg.queue)?.latest.type === 'stream';
-      const isWaiting = !leg.loss && !leg.wasAbsent && !isStream && leg.unaccounted().length > 0;
+      const isGone = leg.loss ?? (leg.wasAbsent || its.some(({ code }) => code === 'outage'));
+      const isWaiting = !isGone && !isStream && leg.unaccounted().length > 0;
       isOpen ||= isWaiting || its.some((cause) => 'forMs' in cause);
     }
 
     const described = describeRoute(route, causes, view, now);
-    const { findings, stops, progress } = described.record;
-    const said = JSON.stringify([
-      findings.map(({ code, severity, brief, detail }) => [code, severity, brief, detail]),
-      stops,
-      progress,
-    ]);
+    const said = gistOf(described.record);
     const last = this.#active.get(route);
-    if (said !== last?.said || (findings.length > 0 && now - last.at > REFRESH_MS)) {
+    const refreshMs = described.record.findings.length > 0 ? REFRESH_MS : CHECKPOINT_MS;
+    if (said !== last?.said || (isOpen && now - last.at > refreshMs)) {
       this.#active.set(route, { said, at: now });
       this.#onRoute(described);
     }
     if (isSettled && !isOpen) this.#active.delete(route);
   }
 
+  /** Does for a stop that we rebuilt what the tracker's timers do for its own. */
+  #age(published: Transfer, listeningSince: number, now: number): void {
+    if (published.state !== 'receiving') return;
+    published.giveUpHoles(now - this.#settings.graceMs);
+    if (now - Math.max(published.ledger.lastNewAt, listeningSince) > this.#settings.stallMs)
+      published.stall();
+  }
+
   #noteOutage(): void {
     const { outage } = this.#receiver.tracker.health(PUBLISHES.name);
     if (outage && !this.#outages.includes(outage)) this.#outages = [...this.#outages.slice(-100), outage];
   }
+}
+
+/** What a record says, apart from the times in it. */
+function gistOf({ findings, stops, progress }: DescribedRoute['record']): string {
+  return JSON.stringify([
+    findings.map(({ code, severity, brief, detail }) => [code, severity, brief, detail]),
+    stops,
+    progress,
+  ]);
 }

@@ -12,9 +12,35 @@ export const CONNECTION_NAME = 'segwatch';
 const CONNECT_TIMEOUT_MS = 8_000;
 const HEARTBEAT_SECONDS = '10';
 
-/** Throws at once for an address that cannot work. No message repeats the password. */
-export function amqpDial({ url: typed = process.env.SEGWATCH_URL, ca }: BrokerOptions): AmqpDial {
-  const url = parseAmqpUrl(typed);
+/**
+ * Throws at once for an address that cannot work. No message repeats the password.
+ * A cluster's nodes are tried in turn, from the one that last answered.
+ */
+export function amqpDial({ url = process.env.SEGWATCH_URL, ca }: BrokerOptions): AmqpDial {
+  const dials = splitAmqpUrls(url).map((each) => nodeDial(parseAmqpUrl(each), ca));
+  let first = 0;
+  return async () => {
+    let failure: unknown;
+    for (const dial of [...dials.slice(first), ...dials.slice(0, first)]) {
+      try {
+        const link = await dial();
+        first = dials.indexOf(dial);
+        return link;
+      } catch (error) {
+        if (error instanceof SegwatchError && error.code !== 'unreachable') throw error;
+        failure = error;
+      }
+    }
+    throw failure;
+  };
+}
+
+/** The addresses of a cluster's nodes have commas between them. So may a password. */
+export function splitAmqpUrls(typed = ''): string[] {
+  return typed.split(/,\s*(?=amqps?:\/\/)/i);
+}
+
+function nodeDial(url: URL, ca: BrokerOptions['ca']): AmqpDial {
   if (!url.searchParams.has('heartbeat')) url.searchParams.set('heartbeat', HEARTBEAT_SECONDS);
   const login = loginOf(url);
   const credentials = amqp.credentials.plain(login.user, login.password);
@@ -43,7 +69,9 @@ export function amqpDial({ url: typed = process.env.SEGWATCH_URL, ca }: BrokerOp
   };
 }
 
-export function parseAmqpUrl(typed: string | undefined): URL {
+/** Of several addresses, the first. */
+export function parseAmqpUrl(text: string | undefined): URL {
+  const [typed] = splitAmqpUrls(text);
   if (!typed) throw invalid('Give the broker’s address as `url`, or set SEGWATCH_URL.');
   const url = URL.canParse(typed.trim()) ? new URL(typed.trim()) : undefined;
   if (url?.hostname && /^amqps?:$/.test(url.protocol) && !/%(?![\da-f]{2})/i.test(url.href)) return url;

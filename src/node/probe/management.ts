@@ -5,11 +5,12 @@ import * as v from 'valibot';
 import { invalid, messageOf, SegwatchError } from '../../core/errors.ts';
 import { quoteWord } from '../../core/text/shell.ts';
 import { readJson } from '../../core/wire/json.ts';
-import { loginOf, parseAmqpUrl } from '../amqp/dial.ts';
+import { loginOf, parseAmqpUrl, splitAmqpUrls } from '../amqp/dial.ts';
 import type { BrokerOptions } from '../api.ts';
 
 export interface ManagementOptions extends BrokerOptions {
-  /** The management API. By default it is tried at the usual port of the broker's host, with the same login. */
+  /** The management API. By default it is tried at the usual port of the broker's host, with the same login.
+   * For a cluster, it may list the nodes with commas. */
   management?: string;
 }
 
@@ -21,24 +22,35 @@ export class Management {
   readonly vhost: string;
   /** The virtual host as a part of a path. */
   readonly inVhost: string;
-  /** The address without its login. */
-  readonly where: string;
+  /** Each node's address, without its login. */
+  readonly #nodes: string[];
+  #current = 0;
+  #hasAnswered = false;
   readonly #authorization: string;
   readonly #options: BrokerOptions;
 
   /** Throws at once for an address that cannot work. No message repeats the password. */
   constructor(options: ManagementOptions) {
     const amqp = parseAmqpUrl(options.url);
-    const usual =
-      amqp.protocol === 'amqps:' ? `https://${amqp.hostname}:15671` : `http://${amqp.hostname}:15672`;
-    const url = parseManagementUrl(options.management ?? usual);
-    const { user, password } = loginOf(url.username ? url : amqp);
+    const usual = splitAmqpUrls(options.url)
+      .map(parseAmqpUrl)
+      .map(({ protocol, hostname }) =>
+        protocol === 'amqps:' ? `https://${hostname}:15671` : `http://${hostname}:15672`,
+      );
+    // A comma before an @ is in a password.
+    const urls = (options.management?.split(/,(?=\s*https?:\/\/|[^@]*$)/i) ?? usual).map(parseManagementUrl);
+    const { user, password } = loginOf(urls.find(({ username }) => username) ?? amqp);
     this.user = user;
     this.vhost = loginOf(amqp).vhost;
     this.inVhost = encodeURIComponent(this.vhost);
-    this.where = url.origin + url.pathname.replace(/\/(api(\/.*)?)?$/, '');
+    this.#nodes = [...new Set(urls.map((url) => url.origin + url.pathname.replace(/\/(api(\/.*)?)?$/, '')))];
     this.#authorization = `Basic ${Buffer.from(`${user}:${password}`).toString('base64')}`;
     this.#options = options;
+  }
+
+  /** The address of the node that we ask. */
+  get where(): string {
+    return this.#nodes[this.#current] ?? '';
   }
 
   /** The command that lets this user see all that we ask for. */
@@ -51,15 +63,17 @@ export class Management {
     path: string,
     schema: Schema,
   ): Promise<v.InferOutput<Schema> | undefined> {
-    const body = await this.#call('GET', path, undefined, this.#options.signal);
+    const body = await this.#ask(path);
     const answer = body === undefined ? undefined : readJson(schema, body);
     if (body === undefined || answer !== undefined) return answer;
     throw this.notTheApi();
   }
 
-  /** It goes ahead also while we are stopping. */
+  /** To every node, since tracing is switched for each. It goes ahead also while we are stopping. */
   async put(path: string, body: object): Promise<void> {
-    await this.#call('PUT', path, JSON.stringify(body), undefined);
+    const calls = this.#nodes.map((where) => this.#call(where, 'PUT', path, JSON.stringify(body), undefined));
+    const results = await Promise.allSettled(calls);
+    if (results.every(({ status }) => status === 'rejected')) await calls[this.#current];
   }
 
   notTheApi(): SegwatchError {
@@ -67,7 +81,23 @@ export class Management {
     return new SegwatchError('unreachable', message);
   }
 
+  /** A change of node in mid-run shows as one failure, so that the caller learns anew which node answers. */
+  async #ask(path: string): Promise<string | undefined> {
+    for (let tries = 1; ; tries++) {
+      try {
+        const answer = await this.#call(this.where, 'GET', path, undefined, this.#options.signal);
+        this.#hasAnswered = true;
+        return answer;
+      } catch (error) {
+        if (!(error instanceof SegwatchError) || error.code !== 'unreachable') throw error;
+        this.#current = (this.#current + 1) % this.#nodes.length;
+        if (this.#hasAnswered || tries >= this.#nodes.length) throw error;
+      }
+    }
+  }
+
   async #call(
+    where: string,
     method: string,
     path: string,
     body: string | undefined,
@@ -77,12 +107,12 @@ export class Management {
     const signal = AbortSignal.any([AbortSignal.timeout(TIMEOUT_MS), ...(stop ? [stop] : [])]);
     // A kept connection would be dead after a broker restart.
     const options = { method, headers, signal, ca: this.#options.ca, agent: false };
-    const send = this.where.startsWith('https:') ? httpsRequest : httpRequest;
+    const send = where.startsWith('https:') ? httpsRequest : httpRequest;
     let status: number | undefined;
     let answer: string;
     try {
       const response = await new Promise<IncomingMessage>((resolve, reject) =>
-        send(`${this.where}/api/${path}`, options, resolve).on('error', reject).end(body),
+        send(`${where}/api/${path}`, options, resolve).on('error', reject).end(body),
       );
       status = response.statusCode ?? 0;
       answer = await text(response);
@@ -92,7 +122,7 @@ export class Management {
         : ((cause as NodeJS.ErrnoException).code ?? messageOf(cause));
       throw new SegwatchError(
         'unreachable',
-        `No answer from the management API at ${this.where} (${reason}). Give its address with --management, or enable it: rabbitmq-plugins enable rabbitmq_management.`,
+        `No answer from the management API at ${where} (${reason}). Give its address with --management, or enable it: rabbitmq-plugins enable rabbitmq_management.`,
         { cause },
       );
     }
@@ -102,7 +132,7 @@ export class Management {
     if (status === 401 || status === 403) {
       throw new SegwatchError('refused', `The management API refused “${this.user}” (${reason}).`);
     }
-    throw new SegwatchError('unreachable', `The management API at ${this.where} failed (${reason}).`);
+    throw new SegwatchError('unreachable', `The management API at ${where} failed (${reason}).`);
   }
 }
 

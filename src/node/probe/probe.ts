@@ -10,12 +10,14 @@ import {
   type SummaryRecord,
 } from '../../core/route/records.ts';
 import { quoteWord } from '../../core/text/shell.ts';
+import { recallRoutes } from '../../engine/journal/recall.ts';
 import { JournalWriter } from '../../engine/journal/writer.ts';
 import { QueueReporter } from '../../engine/route/queue-reporter.ts';
 import { RouteFollower } from '../../engine/route/route-follower.ts';
 import { Signal } from '../../engine/signal.ts';
 import { amqpDial, type AmqpDial } from '../amqp/dial.ts';
 import { nodePlatform as platform } from '../platform.ts';
+import { keysOf } from './keys.ts';
 import { FactGatherer } from './fact-gatherer.ts';
 import { journalDial } from './journal.ts';
 import { Management, type ManagementOptions } from './management.ts';
@@ -72,10 +74,11 @@ class Probe {
     this.#management = new Management(options);
     this.#view = new BrokerView(options.choice);
     this.#gatherer = new FactGatherer(this.#management, this.#view);
-    const { where, vhost } = this.#management;
-    // A port can change from one start to the next, and our record must still replace the earlier one.
-    this.#key = JSON.stringify([new URL(where).hostname, vhost, options.choice.followed.join(' ')]);
-    this.#queues = new QueueReporter(this.#view, (record) => this.#report({ ...record, probe: this.#key }));
+    const keys = keysOf(options);
+    this.#key = keys.probe;
+    this.#queues = new QueueReporter(this.#view, (record) =>
+      this.#report({ ...record, key: keys.queue(record.name), probe: this.#key }),
+    );
   }
 
   async run(): Promise<void> {
@@ -86,13 +89,19 @@ class Probe {
     this.#journal =
       toJournal &&
       new JournalWriter(toJournal, platform, (problem) => this.#options.onJournalProblem?.(problem));
-    const follower = new RouteFollower(this.#view, platform, { stallMs }, ({ record, transfers }) => {
-      this.#options.onRecord?.(record);
-      this.#journal?.write(record, transfers);
-    });
+    const follower = new RouteFollower(
+      this.#view,
+      platform,
+      { stallMs },
+      ({ record, transfers, checkpoint }) => {
+        this.#options.onRecord?.(record);
+        this.#journal?.write({ ...record, probe: this.#key }, transfers, checkpoint);
+      },
+    );
     signal?.addEventListener('abort', () => this.#wake.notify());
     let timer: NodeJS.Timeout | undefined;
     try {
+      if (toJournal) follower.resume(await recallRoutes(toJournal, platform, this.#key));
       await this.#poll(follower);
       if (this.#factsError && !signal?.aborted) (await this.#dial()).close();
       while (this.#trace?.hasTried === false && !signal?.aborted) await this.#wake.wait(STARTING_MS);
