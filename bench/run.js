@@ -18,6 +18,7 @@ await runScript(async () => {
   const parts = {
     ...(await import('./page-speed.js')).pageSpeed,
     ...(await import('./page-scale.js')).pageScale,
+    ...(await import('./page-history.js')).pageHistory,
     ...(await import('./node-speed.js')).nodeSpeed,
     ...(await import('./probe-cost.js')).probeCost,
   };

@@ -162,7 +162,7 @@ test('a route and this page’s copy are one row, which has the bytes @any-broke
   const first = { seq: 0, fingerprint: fingerprint(payload.subarray(0, 100)) };
   await journal.write(route('unrelated', { at: Date.now() - 45_000 }), route('bare', { first }));
   await expect(dashboard.rows).toHaveText([/bare.csv.*stored/, /unrelated/]);
-  await expect(page).toHaveURL(/#\/transfers\/bare$/);
+  await expect(page).toHaveURL(/#\/transfers\/bare\?at=/);
   expect((await dashboard.download()).bytes.equals(payload)).toBe(true);
   await page.reload();
   await expect(page.locator('[data-stop=page]')).toContainText('consume:imports');

@@ -1,7 +1,7 @@
 // These run inside the built dashboard, and drive it through its page as a user does.
 
-/** Installs the helpers that the others use, and waits for the page to be at rest. */
-export async function prepare() {
+/** Installs the helpers that the others use, and by default waits for the page to be at rest. */
+export async function prepare(waits = true) {
   window.until = (test) =>
     new Promise((resolve) => {
       const look = () => test() && (observer.disconnect(), resolve(test()));
@@ -32,6 +32,7 @@ export async function prepare() {
     await new Promise((resolve) => setTimeout(resolve, 1_000));
     return { ms, frames, longTasks: [...tasks, ...observer.takeRecords()].map(({ duration }) => duration) };
   };
+  if (!waits) return;
   await window.until(
     () => document.querySelector('.sparkline svg') && document.querySelector('[data-connection=waiting]'),
   );

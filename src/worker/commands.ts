@@ -122,7 +122,9 @@ export function createCommands(): Commands {
     download: (of) => turns.run(async () => toDownload(await piecesOf(of))),
     findings: (keys) => keys.map((key) => transfersOf([key]).flatMap(explain)),
     routeLogs: (key) => journal.logsOf(key),
-    removeRoutes: (keys) => keys.forEach((key) => journal.routes.remove(key)),
+    removeRoutes: (keys) => journal.routes.remove(keys),
+    removeUnlistedRoutes: () => journal.routes.removeUnlisted(),
+    setRouteQuery: (query) => journal.setQuery(query),
 
     send: (spec) => sends.send(spec, dial),
     cancelSend: (id) => sends.cancel(id),

@@ -2,6 +2,8 @@ import type { Problem } from '../core/errors.ts';
 import type { WordedFinding } from '../core/findings/finding.ts';
 import type { Settings } from '../core/limits.ts';
 import type { Range } from '../core/ranges.ts';
+import type { TransferFilter } from '../core/route/filter.ts';
+import type { Absence, Episode } from '../core/route/past.ts';
 import type { LogsRecord, ProbeRecord, QueueRecord, RouteRecord } from '../core/route/records.ts';
 import type { ArrivalLog } from '../core/tracking/arrival.ts';
 import type { PlainMessage } from '../core/tracking/plain-message.ts';
@@ -53,6 +55,9 @@ export interface Commands {
   routeLogs(key: string): Promise<LogsRecord | undefined>;
   /** Takes routes off this page's list, until the journal has news of them. */
   removeRoutes(keys: string[]): void;
+  /** Does the same with those that match the query, and are too many to be listed. */
+  removeUnlistedRoutes(): void;
+  setRouteQuery(query: RouteQuery): void;
 
   send(spec: SendSpec): string;
   cancelSend(id: string): void;
@@ -82,8 +87,18 @@ export interface SourceRequest {
 export interface JournalRequest {
   source: string;
   fromMs?: number;
+  untilMs?: number;
   /** Nobody asked for it, so it is no error if the broker has none. */
   isOptional: boolean;
+}
+
+/** Which of the journal's routes the page wants, besides the latest. */
+export interface RouteQuery {
+  filter: TransferFilter;
+  /** At most this many of those that match. */
+  limit: number;
+  /** The one that the address names, and when it began if the address says so. */
+  linked?: { key: string; at?: number };
 }
 
 /** A whole transfer, one of its segments, or a plain message. */
@@ -106,6 +121,7 @@ export interface Update {
   sources?: SourceView[];
   journal?: JournalView;
   routes?: Changes<RouteView>;
+  archive?: ArchiveView;
   queues?: Changes<QueueView>;
   sends?: SendView[];
   /** Null once it has ended. */
@@ -136,14 +152,32 @@ export interface Changes<View> {
 
 export interface JournalView extends Pick<JournalStatus, 'isFound' | 'isCaughtUp' | 'skipped'> {
   state: JournalStatus['state'] | 'off';
+  probes: ProbeView[];
+  /** Where the reading began. */
+  fromMs: number;
+  /** The time of the oldest record that the broker still has. */
+  oldestAt?: number;
+  /** A linked route is being looked for before `fromMs`. */
+  isSearching: boolean;
+}
+
+/** What is known of all the routes that were read. */
+export interface ArchiveView {
+  /** Those that the page was not given. `matching` of them match its filter. */
+  unlisted: Record<'count' | 'matching' | 'finished' | 'attention' | 'missing', number>;
+  causes: string[];
+  routeQueues: string[];
   /** Routes that were let go, to bound the memory. */
   evicted: number;
-  probes: ProbeView[];
 }
 
 export interface ProbeView extends ProbeRecord {
   /** `silent` is after three heartbeats with no record. */
   state: 'running' | 'stopped' | 'silent';
+  /** The time of its first record that was read. */
+  firstAt: number;
+  absences: Absence[];
+  episodes: Episode[];
 }
 
 export interface RouteView extends RouteRecord {
@@ -156,6 +190,7 @@ export interface RouteView extends RouteRecord {
 export interface QueueView extends QueueRecord {
   /** How many messages waited, by its latest records, oldest first. */
   depths: { at: number; ready: number }[];
+  episodes: Episode[];
 }
 
 export interface StuckSample {

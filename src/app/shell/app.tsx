@@ -14,6 +14,7 @@ import { TopBar } from './top-bar.tsx';
 import { TransfersView } from './transfers-view.tsx';
 
 const ChatView = lazy(() => import('../features/chat/chat-view.tsx'));
+const Coverage = lazy(() => import('../features/journal/coverage.tsx'));
 const QueuesView = lazy(() => import('../features/queues/queues-view.tsx'));
 const TimelineView = lazy(() => import('../features/timeline/timeline-view.tsx'));
 
@@ -34,7 +35,7 @@ export function App(): ReactNode {
         )}
         <Boundary key={view}>
           {view === 'transfers' && <TransfersView />}
-          {view === 'queues' && <QueuesView />}
+          {view === 'queues' && <QueuesView footer={<Coverage />} />}
           {view === 'timeline' && <TimelineView />}
           {view === 'messages' && <MessagesView />}
           {view === 'chat' && <ChatView />}

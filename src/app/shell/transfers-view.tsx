@@ -1,4 +1,4 @@
-import type { ReactNode } from 'react';
+import { lazy, type ReactNode } from 'react';
 import { listActions } from '../features/captures/capture-actions.ts';
 import { TransferDetail } from '../features/detail/transfer-detail.tsx';
 import { BrokerFaults } from '../features/journal/broker-faults.tsx';
@@ -13,12 +13,16 @@ import { useLocation } from '../state/location.ts';
 import { openDialog } from '../state/overlays.ts';
 import { Boundary } from '../ui/boundary.tsx';
 
+const ListFooter = lazy(() => import('../features/journal/list-footer.tsx'));
+
 export function TransfersView(): ReactNode {
   const isEmpty = useLive((live) => live.transfers.length === 0);
   const hasSends = useLive((live) => live.sends.length > 0);
   const isLinked = useLocation((location) => location.item !== undefined);
   const showsWelcome = isEmpty && !isLinked;
-  const isBlank = showsWelcome && !hasSends;
+  const hasJournal = useJournal(({ isFound }) => isFound);
+  // With a journal the list stays, since its filters are the way to earlier days.
+  const isBlank = showsWelcome && !hasSends && !hasJournal;
   return (
     <>
       <Totals />
@@ -27,13 +31,13 @@ export function TransfersView(): ReactNode {
       <div className="split" hidden={isBlank}>
         <div className="stack">
           <Boundary>
-            <TransferList actionsFor={listActions} />
+            <TransferList actionsFor={listActions} footer={hasJournal && <ListFooter />} />
           </Boundary>
           <Boundary>
             <SendList />
           </Boundary>
         </div>
-        {showsWelcome && hasSends && <Welcome />}
+        {showsWelcome && !isBlank && <Welcome />}
         <Boundary>
           <TransferDetail isHidden={showsWelcome} />
         </Boundary>

@@ -3,6 +3,7 @@ import type { Update } from '../../worker/protocol.ts';
 import { notifyOfFaults, showFaultsInTitle } from './attention.ts';
 import { followChat } from './chat.ts';
 import { restoreConnection } from './connection.ts';
+import { followFilter } from './filter.ts';
 import { applyJournalUpdate } from './journal.ts';
 import { applyUpdate, latestRows } from './live.ts';
 import { followLocation } from './location.ts';
@@ -18,6 +19,7 @@ export function boot(): void {
   );
   followLocation();
   followWatching();
+  followFilter();
   followSelection();
   followChat();
   void restoreConnection();

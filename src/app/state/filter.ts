@@ -1,19 +1,52 @@
 import { useMemo } from 'react';
 import { create } from 'zustand';
-import type { TransferState } from '../../core/tracking/transfer.ts';
+import {
+  filterMatcher,
+  searchableRoute,
+  type Searchable,
+  type TransferFilter,
+} from '../../core/route/filter.ts';
+import { OUTCOME_WORDS } from '../../core/route/outcome.ts';
+import { foldFields } from '../../core/text/search.ts';
+import { shortDestination } from '../../core/tracking/summary.ts';
+import { worker } from '../../worker/client.ts';
 import { useLive } from './live.ts';
-import { outcomeOf, rowNeedsAttention } from './outcome.ts';
+import { useLocation } from './location.ts';
+import { rowNeedsAttention } from './outcome.ts';
 import type { Row } from './rows.ts';
 
-export interface Filter {
-  text: string;
-  state: TransferState | 'attention' | '';
+export interface Filter extends TransferFilter {
   source: string;
+  fromMs: number;
+  untilMs: number;
+  /** At most this many of the journal's routes that match are listed. */
+  limit: number;
 }
 
-export const NO_FILTER: Filter = { text: '', state: '', source: '' };
+export const NO_FILTER: Filter = {
+  text: '',
+  state: '',
+  cause: '',
+  queue: '',
+  source: '',
+  fromMs: 0,
+  untilMs: Infinity,
+  limit: 2_000,
+};
 
 export const useFilter = create<Filter>(() => NO_FILTER);
+
+/** The worker has far more routes than the page, so it is told which are wanted. */
+export function followFilter(): void {
+  function tell(): void {
+    const { text, state, cause, queue, limit } = useFilter.getState();
+    const { view, item, at } = useLocation.getState();
+    const linked = view === 'transfers' && item !== undefined ? { key: item, at } : undefined;
+    void worker.setRouteQuery({ filter: { text, state, cause, queue }, limit, linked });
+  }
+  for (const store of [useFilter, useLocation]) store.subscribe(tell);
+  tell();
+}
 
 export function useFilteredTransfers(): Row[] {
   const transfers = useLive((live) => live.transfers);
@@ -21,14 +54,16 @@ export function useFilteredTransfers(): Row[] {
   return useMemo(() => applyFilter(transfers, filter), [transfers, filter]);
 }
 
-export function applyFilter(transfers: Row[], { text, state, source }: Filter): Row[] {
-  if (!text && !state && !source) return transfers;
-  const matches = textMatcher(text);
+export function applyFilter(transfers: Row[], filter: Filter): Row[] {
+  const { text, state, cause, queue, source, fromMs, untilMs } = filter;
+  if (!text && !state && !cause && !queue && !source && !fromMs) return transfers;
+  const matches = filterMatcher(filter);
   return transfers.filter(
     (row) =>
       (!source || sourcesOf(row).includes(source)) &&
-      (!state || (state === 'attention' ? rowNeedsAttention(row) : hasState(row, state))) &&
-      matches(() => [row.title, row.destination, row.id, row.traceId, ...row.flags, ...routeFields(row)]),
+      (row.route?.at ?? row.lastNewAt) >= fromMs &&
+      row.startedAt <= untilMs &&
+      matches(searchable(row)),
   );
 }
 
@@ -36,25 +71,25 @@ export function sourcesOf({ source, copies = [] }: Row): string[] {
   return [source, ...copies.map((copy) => copy.source)];
 }
 
-/** One stop's good verdict does not put a route among those that arrived. */
-function hasState(row: Row, state: TransferState): boolean {
-  return (state === 'verified' || state === 'complete' ? outcomeOf(row) : row.state) === state;
+/** A row that changes is another object. */
+const searchables = new WeakMap<Row, Searchable>();
+
+function searchable(row: Row): Searchable {
+  const made = searchables.get(row) ?? {
+    ...(row.route ? searchableRoute(row.route, row.route.isFollowed) : searchableTransfer(row)),
+    needsAttention: rowNeedsAttention(row),
+  };
+  searchables.set(row, made);
+  return made;
 }
 
-function routeFields({ route }: Row): string[] {
-  if (!route) return [];
-  return [
-    ...route.stops.map(({ name }) => name),
-    ...route.findings.flatMap(({ code, brief }) => [code, brief]),
-  ];
-}
-
-/** Every word must occur in some field, in any case. */
-export function textMatcher(text: string): (fields: () => (string | undefined)[]) => boolean {
-  const fold = (each: string): string => each.normalize().toLowerCase();
-  const words = fold(text).split(/\s+/).filter(Boolean);
-  return (fields) => {
-    const all = words.length > 0 ? fold(fields().join('\n')) : '';
-    return words.every((word) => all.includes(word));
+function searchableTransfer(row: Row): Omit<Searchable, 'needsAttention'> {
+  const { title, destination, id, traceId, flags, state, missingCount } = row;
+  return {
+    words: foldFields([title, destination, id, traceId, OUTCOME_WORDS[state], ...flags]),
+    state,
+    outcome: state,
+    causes: missingCount > 0 ? ['missing'] : [],
+    queues: destination.startsWith('queue:') ? [shortDestination(destination)] : [],
   };
 }

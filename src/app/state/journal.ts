@@ -1,6 +1,6 @@
 import { create } from 'zustand';
 import { matchesAny } from '../../core/route/broker-view.ts';
-import type { JournalView, ProbeView, QueueView, Update } from '../../worker/protocol.ts';
+import type { ArchiveView, JournalView, ProbeView, QueueView, Update } from '../../worker/protocol.ts';
 
 export interface Queue extends QueueView {
   /** No probe that follows it is running, so its record may be long out of date. */
@@ -13,7 +13,7 @@ export interface Fault {
   queueKey?: string;
 }
 
-interface Journal extends JournalView {
+interface Journal extends JournalView, ArchiveView {
   queues: Queue[];
   /** The first fault of each running probe, and of each queue that one follows. */
   faults: Fault[];
@@ -25,7 +25,12 @@ export const useJournal = create<Journal>(() => ({
   isFound: false,
   isCaughtUp: false,
   skipped: 0,
+  fromMs: 0,
+  isSearching: false,
   evicted: 0,
+  unlisted: { count: 0, matching: 0, finished: 0, attention: 0, missing: 0 },
+  causes: [],
+  routeQueues: [],
   probes: [],
   queues: [],
   faults: [],
@@ -33,13 +38,15 @@ export const useJournal = create<Journal>(() => ({
 
 const queues = new Map<string, Queue>();
 
-export function applyJournalUpdate({ journal, queues: changes }: Update): void {
+export function applyJournalUpdate({ journal, archive, queues: changes }: Update): void {
+  if (archive) useJournal.setState(archive);
   if (!journal && !changes) return;
   const { probes } = journal ?? useJournal.getState();
   for (const key of changes?.removed ?? []) queues.delete(key);
   for (const queue of changes?.changed ?? []) queues.set(queue.key, { ...queue, isStale: true });
   for (const [key, queue] of queues) {
-    const isStale = !probes.some((probe) => probe.state === 'running' && follows(probe, queue));
+    const isStale =
+      queue.isDeleted || !probes.some((probe) => probe.state === 'running' && follows(probe, queue));
     if (isStale !== queue.isStale) queues.set(key, { ...queue, isStale });
   }
   const all = [...queues.values()];
@@ -54,6 +61,7 @@ export function applyJournalUpdate({ journal, queues: changes }: Update): void {
 export function currentProbes(probes: readonly ProbeView[]): ProbeView[] {
   const replaces = (other: ProbeView, probe: ProbeView): boolean =>
     other.vhost === probe.vhost &&
+    other.sources?.join() === probe.sources?.join() &&
     (other.pattern === probe.pattern || other.pattern === '') &&
     (other.state === 'running' ? other.evidence.facts || !probe.evidence.facts : other.at > probe.at);
   return probes.filter(

@@ -10,7 +10,8 @@ export function followLocation(): void {
 }
 
 export function navigate(change: Partial<PageUrl>, how: 'push' | 'replace' = 'push'): void {
-  useLocation.setState(change);
+  // A time belongs to its item.
+  useLocation.setState('item' in change ? { at: undefined, ...change } : change);
   history[`${how}State`](null, '', linkTo({}));
 }
 

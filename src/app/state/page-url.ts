@@ -11,9 +11,11 @@ export interface PageUrl {
   view: View;
   /** The chosen transfer, queue, message or chat room. */
   item?: string;
+  /** When the chosen transfer began, by which the journal finds it long afterwards. */
+  at?: number;
 }
 
-const ROUTE = new RegExp(`#/(${VIEWS.join('|')})(?:/([^#]*))?$`);
+const ROUTE = new RegExp(`#/(${VIEWS.join('|')})(?:/([^#]*?))?(?:\\?at=([^#]*))?$`);
 
 /** A source typed by hand may hold a raw `#`, which the browser takes for the start of the fragment. */
 export function readPageUrl(href: string): PageUrl {
@@ -26,7 +28,9 @@ export function readPageUrl(href: string): PageUrl {
     query.split('&').flatMap((pair) => (pair.startsWith(`${name}=`) ? [pair.slice(name.length + 1)] : []));
   const watch = valuesOf('watch').map(decodeSource);
   const name = valuesOf('name')[0];
+  const at = Date.parse(percentDecode(route?.[3] ?? ''));
   return {
+    at: at >= 0 ? at : undefined,
     watch: watch.length > 0 ? watch.filter(Boolean) : undefined,
     name: name ? percentDecode(name.replaceAll('+', ' ')) : undefined,
     view: VIEWS.find((view) => view === route?.[1]) ?? 'transfers',
@@ -35,15 +39,16 @@ export function readPageUrl(href: string): PageUrl {
 }
 
 /** The part after the path. */
-export function writePageUrl({ watch, name, view, item }: PageUrl): string {
+export function writePageUrl({ watch, name, view, item, at }: PageUrl): string {
   const sources = watch?.length === 0 ? [''] : (watch ?? []);
   const pairs = sources.map((source) => `watch=${percentEncode(source).replace(/\.$/, '%2E')}`);
   if (name) pairs.push(`name=${percentEncode(name)}`);
-  return (pairs.length > 0 ? `?${pairs.join('&')}` : '') + routeOf(view, item);
+  return (pairs.length > 0 ? `?${pairs.join('&')}` : '') + routeOf(view, item, at);
 }
 
-export function routeOf(view: View, item?: string): string {
-  return `#/${view}${item === undefined ? '' : `/${percentEncode(item)}`}`;
+export function routeOf(view: View, item?: string, at?: number): string {
+  if (item === undefined) return `#/${view}`;
+  return `#/${view}/${percentEncode(item)}${at === undefined ? '' : `?at=${new Date(at).toISOString()}`}`;
 }
 
 function decodeSource(raw: string): string {

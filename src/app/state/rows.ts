@@ -1,3 +1,4 @@
+import { rowKeysOf } from '../../core/route/links.ts';
 import { JOURNAL_SOURCE } from '../../core/wire/address.ts';
 import type { RouteView, TransferRow } from '../../worker/protocol.ts';
 
@@ -7,9 +8,6 @@ export interface Row extends TransferRow {
   /** What this page's own sources have of the route, the most useful first. They get no rows. */
   copies?: TransferRow[];
 }
-
-/** As the tracker cuts an id to make a key of it. */
-const KEY_LENGTH = 100;
 
 /** So that a row that has not changed is the same object, and is not drawn again. */
 const madeRows = new WeakMap<RouteView, Row>();
@@ -22,7 +20,7 @@ export function listRows(transfers: ReadonlyMap<string, TransferRow>, routes: It
   const routeKeys = new Set<string>();
   const isFree = (key: string): boolean => !routeKeys.has(key) && (!transfers.has(key) || copyKeys.has(key));
   for (const route of oldestFirst) {
-    const key = keysOf(route).find(isFree) ?? route.key;
+    const key = rowKeysOf(route).find(isFree) ?? route.key;
     routeKeys.add(key);
     const copies = route.copyKeys.flatMap((each) => transfers.get(each) ?? []);
     rows.push(rowOfRoute(route, key, copies.sort(mostUsefulFirst)));
@@ -30,23 +28,21 @@ export function listRows(transfers: ReadonlyMap<string, TransferRow>, routes: It
   return rows.sort((a, b) => b.startedAt - a.startedAt || b.ordinal - a.ordinal);
 }
 
-/** The row that a link means. It may have been made in another tab, or before the transfer had a route. */
-export function findRow(rows: readonly Row[], key: string | undefined): Row | undefined {
+/**
+ * The row that a link means. It may have been made in another tab, or before the transfer had a route. Where
+ * an id was used twice, `at` tells the routes apart.
+ */
+export function findRow(rows: readonly Row[], key: string | undefined, at?: number): Row | undefined {
   if (key === undefined) return undefined;
-  return (
-    rows.find((row) => row.key === key) ??
-    rows.findLast(({ route }) => route && (route.copyKeys.includes(key) || keysOf(route).includes(key)))
-  );
+  const isMeant = ({ route }: Row): boolean =>
+    route !== undefined && (route.copyKeys.includes(key) || rowKeysOf(route).includes(key));
+  if (at === undefined) return rows.find((row) => row.key === key) ?? rows.findLast(isMeant);
+  return rows.find((row) => (row.key === key || isMeant(row)) && Math.abs(row.startedAt - at) < 1);
 }
 
 /** The transfer that has a row's bytes and headers, if this page has one. */
 export function ownCopyOf(row: Row): TransferRow | undefined {
   return row.route ? row.copies?.[0] : row;
-}
-
-/** The keys that its row may have, the best first: an id is what links have always used. */
-function keysOf({ id, key }: RouteView): string[] {
-  return [...(id ? [id.slice(0, KEY_LENGTH)] : []), key, JOURNAL_SOURCE + key];
 }
 
 /** A consumed copy is the only one there is, so it always comes first. */
@@ -105,6 +101,7 @@ export function rowOfStop(route: RouteView, index: number): TransferRow {
     conflicts: 0,
     startedAt: route.startedAt,
     lastNewAt: route.lastNewAt,
+    isUntimed: false,
     canRepair: false,
   };
 }

@@ -32,10 +32,13 @@ export function followSelection(): void {
   function update(): void {
     clearTimeout(timer);
     const chosen = choose();
-    const row = findRow(useLive.getState().transfers, chosen);
-    const key = row?.key ?? chosen;
+    const { item, at } = useLocation.getState();
+    const row = findRow(useLive.getState().transfers, chosen, item === chosen ? at : undefined);
+    // Another transfer with the same id is not the one that the link means.
+    const key = row?.key ?? (at === undefined ? chosen : undefined);
     // A transfer's own key may mean nothing in another tab, and its route's does.
-    if (key !== chosen && useLocation.getState().item === chosen) return navigate({ item: key }, 'replace');
+    if (row?.route && item === chosen && (key !== chosen || at === undefined))
+      return navigate({ item: key, at: row.startedAt }, 'replace');
     const copyKey = row ? ownCopyOf(row)?.key : key;
     if (copyKey !== ownKey) void worker.select((ownKey = copyKey));
     if (key === useSelection.getState().key) return;

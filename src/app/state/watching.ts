@@ -122,7 +122,10 @@ function sync(): void {
   // With no `watch` in the address we look for a journal, and list it as a source once it is found.
   if (!watch) void worker.setJournal({ source: JOURNAL_SOURCE, isOptional: true });
   else if (journal?.source?.kind !== 'journal') void worker.setJournal(undefined);
-  else void worker.setJournal({ source: journal.text, fromMs: journal.source.fromMs, isOptional: false });
+  else {
+    const { fromMs, untilMs } = journal.source;
+    void worker.setJournal({ source: journal.text, fromMs, untilMs, isOptional: false });
+  }
 }
 
 function toRequestedSource(typed: string): RequestedSource {

@@ -1,5 +1,5 @@
 import type { ReactNode } from 'react';
-import type { Outcome } from '../state/outcome.ts';
+import type { Outcome } from '../../core/route/outcome.ts';
 
 interface ProgressBarProps {
   label: string;

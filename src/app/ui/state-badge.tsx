@@ -1,29 +1,30 @@
 import type { ReactNode } from 'react';
+import { OUTCOME_WORDS, type Outcome } from '../../core/route/outcome.ts';
 import type { TransferRow } from '../../worker/protocol.ts';
-import { outcomeOf, type Outcome } from '../state/outcome.ts';
+import { outcomeOf } from '../state/outcome.ts';
 import type { Row } from '../state/rows.ts';
 
-export const STATE_LOOKS: Record<Outcome, { word: string; sign: string; tone: string }> = {
-  receiving: { word: 'Receiving', sign: '◐', tone: 'tone-blue' },
-  stalled: { word: 'Stalled', sign: '▲', tone: 'tone-warning' },
-  complete: { word: 'Complete', sign: '●', tone: 'tone-green' },
-  verified: { word: 'Verified', sign: '✓', tone: 'tone-green' },
-  corrupt: { word: 'Corrupt', sign: '✕', tone: 'tone-fault' },
-  expired: { word: 'Expired', sign: '○', tone: 'muted' },
-  'on-its-way': { word: 'On its way', sign: '◐', tone: 'tone-blue' },
-  'delivery-unknown': { word: 'Delivery not known', sign: '○', tone: 'muted' },
-  'not-delivered': { word: 'Not delivered', sign: '✕', tone: 'tone-fault' },
-  faulty: { word: 'Needs attention', sign: '▲', tone: 'tone-fault' },
-  delivered: { word: 'Delivered', sign: '●', tone: 'tone-blue' },
+export const STATE_LOOKS: Record<Outcome, { sign: string; tone: string }> = {
+  receiving: { sign: '◐', tone: 'tone-blue' },
+  stalled: { sign: '▲', tone: 'tone-warning' },
+  complete: { sign: '●', tone: 'tone-green' },
+  verified: { sign: '✓', tone: 'tone-green' },
+  corrupt: { sign: '✕', tone: 'tone-fault' },
+  expired: { sign: '○', tone: 'muted' },
+  'on-its-way': { sign: '◐', tone: 'tone-blue' },
+  'delivery-unknown': { sign: '○', tone: 'muted' },
+  'not-delivered': { sign: '✕', tone: 'tone-fault' },
+  faulty: { sign: '▲', tone: 'tone-fault' },
+  delivered: { sign: '●', tone: 'tone-blue' },
 };
 
 export function StateBadge({ row }: { row: Row }): ReactNode {
   const outcome = outcomeOf(row);
-  const { word, sign, tone } = STATE_LOOKS[outcome];
+  const { sign, tone } = STATE_LOOKS[outcome];
   const isChecking = outcome === 'receiving' && row.received === row.total;
   return (
     <span className={`badge fixed ${tone}`}>
-      <span aria-hidden>{sign}</span> {isChecking ? 'Checking' : word}
+      <span aria-hidden>{sign}</span> {isChecking ? 'Checking' : OUTCOME_WORDS[outcome]}
     </span>
   );
 }

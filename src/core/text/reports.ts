@@ -24,6 +24,8 @@ export interface ReportRow extends Pick<TransferSummary, Copied> {
   sha256: string | null;
   traceId: string | null;
   findings: Pick<WordedFinding, 'code' | 'title' | 'detail'>[];
+  /** What `startedAt` and `durationMs` measure. A stream's history has only the times of its reading. */
+  times: 'arrival' | 'reading';
 }
 
 export function reportRow(summary: TransferSummary, findings: readonly WordedFinding[]): ReportRow {
@@ -48,6 +50,7 @@ export function reportRow(summary: TransferSummary, findings: readonly WordedFin
     sha256: summary.sha256 ?? null,
     traceId: summary.traceId ?? null,
     findings: findings.map(({ code, title, detail }) => ({ code, title, detail })),
+    times: summary.isUntimed ? 'reading' : 'arrival',
   };
 }
 
@@ -72,10 +75,13 @@ export function ticketText(
   findings: readonly Pick<WordedFinding, 'title' | 'detail'>[],
 ): string {
   const { title, state, flags, received, total, bytes, missing, id, traceId } = summary;
+  const startedAt = new Date(summary.startedAt).toISOString();
   return [
     `${title}: ${state === 'complete' ? 'complete, not checked' : state}${flags.length > 0 ? ` (${flags.join(', ')})` : ''}`,
     `${formatCount(received)} of ${plural(total, 'segment')}, ${plural(bytes, 'byte')}`,
-    `Sent to ${summary.destination}, seen on ${summary.source} from ${new Date(summary.startedAt).toISOString()}`,
+    summary.isUntimed
+      ? `Sent to ${summary.destination} at a time that is not known, and read from ${summary.source} at ${startedAt}`
+      : `Sent to ${summary.destination}, seen on ${summary.source} from ${startedAt}`,
     id && `Transfer id: ${id}`,
     traceId && `Trace id: ${traceId}`,
     missing && `Missing: ${missing}`,

@@ -38,6 +38,8 @@ export interface TransferSummary {
   sha256?: string;
   startedAt: number;
   lastNewAt: number;
+  /** It is a stream's history, so those two are when we read it, and not when it was sent. */
+  isUntimed: boolean;
   /** Bytes a second, over its whole run. Absent where arrival times say nothing. */
   rate?: number;
   canRepair: boolean;
@@ -79,6 +81,7 @@ export function summarize(transfer: Transfer, missing: Range[] = transfer.missin
     sha256: labels.sha256,
     startedAt,
     lastNewAt: ledger.lastNewAt,
+    isUntimed: facts.untimed,
     rate:
       elapsedMs >= 1 && !facts.untimed
         ? ((ledger.bytes - (ledger.log.size[0] ?? 0)) / elapsedMs) * 1000

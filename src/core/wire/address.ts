@@ -12,6 +12,8 @@ export type Source =
 export interface JournalSource {
   kind: 'journal';
   fromMs?: number;
+  /** Transfers that began later are left out. */
+  untilMs?: number;
 }
 
 /** A page can also read the journal, which holds no segments and so is no `Source`. */
@@ -34,12 +36,16 @@ export function parsePageSource(text: string): PageSource {
   }
   if (kind !== 'journal') return parseSource(text);
   if (!whole) return { kind };
-  const fromMs = parseTime(whole);
-  if (fromMs !== undefined) return { kind, fromMs };
-  throw invalid(
-    `The journal starts at a time such as 2030-01-31T09:00Z, not at “${whole}”. ` +
-      `Write ${JOURNAL_SOURCE} alone for the last 24 hours.`,
-  );
+  const times = whole.split('/').map((each) => parseTime(each.trim()));
+  const [fromMs, untilMs] = times;
+  if (fromMs === undefined || times.includes(undefined) || times.length > 2) {
+    throw invalid(
+      `The journal starts at a time such as 2030-01-31T09:00Z, not at “${whole}”. ` +
+        `Write ${JOURNAL_SOURCE} alone for the last 24 hours, or ${JOURNAL_SOURCE}FROM/UNTIL for a range.`,
+    );
+  }
+  if (untilMs !== undefined && untilMs <= fromMs) throw invalid('The range must end after it begins.');
+  return { kind, fromMs, untilMs };
 }
 
 export function parseSource(text: string): Source {
@@ -79,8 +85,10 @@ export function parseTarget(text: string): Target {
 }
 
 export function formatSource(source: PageSource): string {
-  if (source.kind === 'journal')
-    return JOURNAL_SOURCE + (source.fromMs === undefined ? '' : new Date(source.fromMs).toISOString());
+  if (source.kind === 'journal') {
+    const times = [source.fromMs, source.untilMs].filter((each) => each !== undefined);
+    return JOURNAL_SOURCE + times.map((each) => new Date(each).toISOString()).join('/');
+  }
   if (source.kind === 'tap') return `tap:${escapeSlashes(source.exchange)}/${source.key}`;
   if (source.kind !== 'stream') return `${source.kind}:${escapeSlashes(source.queue)}`;
   const { name, from } = source;

@@ -1,21 +1,38 @@
-import { MIB } from '../../core/bytes.ts';
-import { PROBE_HEARTBEAT_MS, type LogsRecord, type ProbeRecord } from '../../core/route/records.ts';
-import { JournalReader, readLogs, type JournalEntry } from '../../engine/journal/reader.ts';
+import { isMeantBy } from '../../core/route/links.ts';
+import type { LogsRecord } from '../../core/route/records.ts';
+import { readLogs, readMentions, readNewest, readOldestTime } from '../../engine/journal/lookups.ts';
+import { JournalReader, type JournalEntry } from '../../engine/journal/reader.ts';
 import type { Dial } from '../../engine/link.ts';
 import type { Receiver } from '../../engine/receive/receiver.ts';
 import { browserPlatform as platform } from '../platform.ts';
-import type { JournalRequest, JournalView, ProbeView, SourceView } from '../protocol.ts';
+import type { JournalRequest, JournalView, RouteQuery, SourceView } from '../protocol.ts';
 import type { Updates } from '../updates.ts';
-import { Latest } from './latest.ts';
+import { Probes } from './probes.ts';
 import { Queues } from './queues.ts';
 import { Routes } from './routes.ts';
 
 const DAY_MS = 86_400_000;
-const SILENT_MS = 3 * PROBE_HEARTBEAT_MS;
 const REVIEW_MS = 1_000;
-const KEPT_PROBES = { count: 50, bytes: 4 * MIB };
+/** The first history is listed this soon. */
+const FIRST_CHOICE_MS = 100;
+/** A history of more records than this is slow to read, so its end is read meanwhile. */
+const LONG_HISTORY = 200;
+const NEWEST_RECORDS = 500;
+/** The probe's clock, which dates a route, may be this far from the broker's, which dates its records. */
+const CLOCK_SLACK_MS = 600_000;
 
-type KeptProbe = JournalEntry & { record: ProbeRecord };
+/** One reading of the journal, from one time and on one broker. */
+interface Reading {
+  reader: JournalReader;
+  dial: Dial;
+  fromMs: number;
+  count: number;
+  /** No route at this offset or after it has been passed over. Absent until a record has come. */
+  allKeptFrom?: number;
+  oldestAt?: number;
+  /** The linked route that has been looked for before `fromMs`. */
+  search?: { key: string; isOver: boolean };
+}
 
 /** The source `journal:`. It keeps the latest of each route, queue and probe, and tells the page. */
 export class Journal {
@@ -23,27 +40,28 @@ export class Journal {
   readonly #queues: Queues;
   readonly #updates: Updates;
   readonly #onSourceChange: () => void;
-  #probes = new Latest<KeptProbe>(KEPT_PROBES, () => {});
+  #probes = new Probes();
   #request: JournalRequest | undefined;
+  #linked: RouteQuery['linked'];
   #dial: Dial | undefined;
-  #reader: JournalReader | undefined;
+  #reading: Reading | undefined;
   #reviewTimer: ReturnType<typeof setInterval> | undefined;
-  /** What the page knew of the probes and the limits at the last review. */
+  /** The probes' states at the last review. */
   #reviewed = '';
 
   constructor(receiver: Receiver, updates: Updates, onSourceChange: () => void) {
     this.#updates = updates;
     this.#onSourceChange = onSourceChange;
-    const takeRoutes = (): ReturnType<Routes['takeChanges']> => this.routes.takeChanges();
-    this.routes = new Routes(receiver, () => updates.refresh('routes', takeRoutes));
+    this.routes = new Routes(receiver, updates);
     this.#queues = new Queues(() => updates.refresh('queues', () => this.#queues.takeChanges()));
   }
 
   /** Nothing while the page only looks for a journal, so that a broker without one shows no error. */
   sourceViews(): SourceView[] {
     const request = this.#request;
-    if (!request || !this.#reader || (request.isOptional && !this.#reader.status.isFound)) return [];
-    const { state, problem, server } = this.#reader.status;
+    const status = this.#reading?.reader.status;
+    if (!request || !status || (request.isOptional && !status.isFound)) return [];
+    const { state, problem, server } = status;
     return [{ source: request.source, sees: 'journal', state, problem, server, deliveries: 0, queues: [] }];
   }
 
@@ -61,9 +79,16 @@ export class Journal {
     this.#onSourceChange();
   }
 
+  setQuery(query: RouteQuery): void {
+    this.#linked = query.linked;
+    this.routes.setQuery(query);
+    this.#searchForLinked();
+  }
+
   retry(): void {
-    if (this.#reader?.status.state === 'failed') this.#restart();
-    else this.#reader?.retryNow();
+    const reader = this.#reading?.reader;
+    if (reader?.status.state === 'failed') this.#restart();
+    else reader?.retryNow();
   }
 
   async logsOf(key: string): Promise<LogsRecord | undefined> {
@@ -72,48 +97,140 @@ export class Journal {
   }
 
   #restart(): void {
-    this.#reader?.stop();
-    this.#reader = undefined;
+    this.#reading?.reader.stop();
+    this.#reading = undefined;
     clearInterval(this.#reviewTimer);
-    this.routes.clear();
-    this.#queues.clear();
-    this.#probes = new Latest(KEPT_PROBES, () => {});
-    if (this.#request && this.#dial) {
-      this.#reader = new JournalReader(this.#request.fromMs ?? platform.now() - DAY_MS, {
-        dial: this.#dial,
+    this.#forget();
+    const dial = this.#dial;
+    if (this.#request && dial) {
+      const { fromMs = platform.now() - DAY_MS } = this.#request;
+      const reader = new JournalReader(fromMs, {
+        dial,
         platform,
-        onEntry: (entry) => this.#take(entry),
+        onEntry: (entry) => this.#take(entry, reading),
+        onReset: () => this.#forget(reading),
         onChange: () => this.#changed(),
       });
+      const reading: Reading = (this.#reading = { reader, dial, fromMs, count: 0 });
       this.#reviewTimer = setInterval(() => this.#review(), REVIEW_MS);
     }
     this.#changed();
   }
 
-  #take(entry: JournalEntry): void {
-    const { record, bytes, heardAt } = entry;
-    if (record.type === 'route') return this.routes.put(record, bytes, heardAt);
-    if (record.type === 'queue') return this.#queues.put(record, bytes);
-    // Where a record does not say when its run began, a goodbye before it does.
-    const earlier = this.#probes.get(record.key)?.record;
-    const startedAt = record.startedAt ?? (earlier?.hasStopped ? earlier.at : earlier?.startedAt);
-    this.#probes.set(record.key, { ...entry, record: { ...record, startedAt } });
+  #forget(reading?: Reading): void {
+    this.routes.clear();
+    this.#queues.clear();
+    this.#probes = new Probes();
+    if (reading) Object.assign(reading, { count: 0, allKeptFrom: undefined, oldestAt: undefined });
+  }
+
+  #take(entry: JournalEntry, reading: Reading): void {
+    const { record, text, offset, heardAt } = entry;
+    const { isCaughtUp } = reading.reader.status;
+    if (reading.count++ === 0) {
+      reading.allKeptFrom = offset;
+      if (offset === 0) reading.oldestAt = record.at;
+      else this.#findOldest(reading);
+      setTimeout(() => reading.count < LONG_HISTORY && this.routes.choose(), FIRST_CHOICE_MS);
+    }
+    if (reading.count === LONG_HISTORY && !isCaughtUp) this.#readNewest(reading);
+
+    if (record.type === 'queue') this.#queues.put(record, text.length);
+    else if (record.type === 'probe') {
+      this.#probes.put(record, text.length, heardAt);
+      this.#tellPage();
+    } else {
+      const isInRange =
+        record.at >= reading.fromMs && record.startedAt <= (this.#request?.untilMs ?? Infinity);
+      if (isInRange || this.#isLinked(record)) this.routes.put(record, entry, isCaughtUp);
+      else reading.allKeptFrom = offset + 1;
+    }
+  }
+
+  // The three lookups below only add to what the reader shows, and it reports any trouble with the broker.
+
+  #findOldest(reading: Reading): void {
+    void readOldestTime(reading.dial, platform)
+      .catch(() => undefined)
+      .then((at) => {
+        reading.oldestAt = at;
+        this.#changed();
+      });
+  }
+
+  #readNewest(reading: Reading): void {
+    if (this.#request?.untilMs !== undefined) return;
+    let count = 0;
+    void readNewest(reading.dial, platform, NEWEST_RECORDS, (stored) => {
+      if (reading !== this.#reading || reading.reader.status.isCaughtUp) return true;
+      if (count++ === 0) setTimeout(() => this.routes.choose(), FIRST_CHOICE_MS);
+      if (stored?.record.type === 'route' && stored.record.at >= reading.fromMs)
+        this.routes.put(
+          stored.record,
+          { ...stored, heardAt: Math.min(stored.record.at, platform.now()) },
+          false,
+        );
+      return false;
+    }).catch(() => {});
+  }
+
+  /** A link may be older than the time that is listed. One that does not say how old is looked for last. */
+  #searchForLinked(): void {
+    const reading = this.#reading;
+    const linked = this.#linked;
+    if (!reading || !linked || reading.search?.key === linked.key) return;
+    const { isFound, isCaughtUp } = reading.reader.status;
+    const { key, at } = linked;
+    const mayBeLeftOut =
+      at === undefined
+        ? isCaughtUp && !this.routes.hasLinked
+        : at < reading.fromMs || at > (this.#request?.untilMs ?? Infinity);
+    const isKnown = isCaughtUp || reading.allKeptFrom !== undefined;
+    if (!isFound || !isKnown || !mayBeLeftOut || reading.allKeptFrom === 0) return;
+
+    const search = { key, isOver: false };
+    reading.search = search;
+    const isOver = (offset: number): boolean =>
+      reading !== this.#reading ||
+      this.#linked?.key !== key ||
+      offset + 1 >= (reading.allKeptFrom ?? Infinity);
+    const fromMs = Math.max((at ?? 0) - CLOCK_SLACK_MS, 0);
+    void readMentions(reading.dial, platform, { word: key, fromMs, isOver }, ({ record, text, offset }) => {
+      if (reading !== this.#reading || record.type !== 'route' || !this.#isLinked(record)) return;
+      this.routes.put(record, { text, offset, heardAt: record.at }, true);
+    })
+      .catch(() => {})
+      .then(() => {
+        search.isOver = true;
+        if (this.#linked?.key !== key && reading.search === search) reading.search = undefined;
+        this.#tellPage();
+      });
     this.#tellPage();
+  }
+
+  #isLinked(route: { key: string; id?: string }): boolean {
+    return this.#linked !== undefined && isMeantBy(this.#linked.key, route);
   }
 
   /** A probe that was killed shows only by its silence, so this runs by the clock. */
   #review(): void {
-    const probes = this.#probeViews();
-    const tracing = probes.filter(({ state, evidence }) => state === 'running' && evidence.trace);
-    const followedSince = probes.length > 0 ? Math.min(...tracing.map(({ startedAt = 0 }) => startedAt)) : 0;
-    if (this.#reader?.status.isCaughtUp || this.#reader?.status.state !== 'connected')
-      this.routes.review(platform.now(), followedSince);
-    const reviewed = `${probes.map(({ state }) => state).join()} ${this.routes.evicted}`;
+    const probes = this.#probes.views(platform.now());
+    const following = probes.filter(
+      ({ state, evidence, sources }) => state === 'running' && (evidence.trace || sources),
+    );
+    const followedSince =
+      probes.length > 0 ? Math.min(...following.map(({ startedAt = 0 }) => startedAt)) : 0;
+    const status = this.#reading?.reader.status;
+    this.routes.choose();
+    if (status?.isCaughtUp || status?.state !== 'connected') this.routes.review(followedSince);
+    const reviewed = probes.map(({ state }) => state).join();
     if (reviewed !== this.#reviewed) this.#tellPage();
     this.#reviewed = reviewed;
   }
 
   #changed(): void {
+    if (this.#reading?.reader.status.isCaughtUp) this.routes.choose();
+    this.#searchForLinked();
     this.#tellPage();
     this.#onSourceChange();
   }
@@ -123,18 +240,18 @@ export class Journal {
   }
 
   #view(): JournalView {
-    const { state = 'off', isFound = false, isCaughtUp = false, skipped = 0 } = this.#reader?.status ?? {};
-    return { state, isFound, isCaughtUp, skipped, evicted: this.routes.evicted, probes: this.#probeViews() };
-  }
-
-  #probeViews(): ProbeView[] {
-    const now = platform.now();
-    return this.#probes
-      .values()
-      .map(({ record, heardAt }): ProbeView => {
-        const isSilent = now - heardAt > SILENT_MS;
-        return { ...record, state: record.hasStopped ? 'stopped' : isSilent ? 'silent' : 'running' };
-      })
-      .sort((a, b) => a.key.localeCompare(b.key));
+    const { reader, fromMs = 0, oldestAt, search } = this.#reading ?? {};
+    const { state = 'off', isFound = false, isCaughtUp = false, skipped = 0 } = reader?.status ?? {};
+    const probes = this.#probes.views(platform.now());
+    return {
+      state,
+      isFound,
+      isCaughtUp,
+      skipped,
+      probes,
+      fromMs,
+      oldestAt,
+      isSearching: search?.isOver === false,
+    };
   }
 }

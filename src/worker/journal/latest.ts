@@ -22,8 +22,10 @@ export class Latest<Value extends { bytes: number }> {
     this.delete(key);
     this.#values.set(key, value);
     this.#bytes += value.bytes;
+    if (this.#isWithin(1)) return;
+    // Finding a map's first entry gets slow after many deletions, so room is made for many at once.
     for (const [oldestKey, oldest] of this.#values) {
-      if (this.#values.size <= this.#limits.count && this.#bytes <= this.#limits.bytes) break;
+      if (this.#isWithin(0.98)) break;
       this.delete(oldestKey);
       this.#onEvicted(oldest);
     }
@@ -32,5 +34,9 @@ export class Latest<Value extends { bytes: number }> {
   delete(key: string): void {
     this.#bytes -= this.#values.get(key)?.bytes ?? 0;
     this.#values.delete(key);
+  }
+
+  #isWithin(share: number): boolean {
+    return this.#values.size <= this.#limits.count * share && this.#bytes <= this.#limits.bytes * share;
   }
 }

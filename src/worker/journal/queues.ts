@@ -1,14 +1,16 @@
 import { MIB } from '../../core/bytes.ts';
+import { extendEpisodes } from '../../core/route/past.ts';
 import type { QueueRecord } from '../../core/route/records.ts';
 import type { Changes, QueueView } from '../protocol.ts';
 import { ChangedKeys } from './changed-keys.ts';
 import { Latest } from './latest.ts';
 
-const KEPT = { count: 10_000, bytes: 16 * MIB };
+const KEPT = { count: 10_000, bytes: 32 * MIB };
 const KEPT_DEPTHS = 120;
+const EPISODE_BYTES = 500;
 const PER_UPDATE = 150;
 
-/** The journal's queues, each with the depths that its successive records gave. */
+/** The journal's queues, each with the depths and findings that its successive records gave. */
 export class Queues {
   readonly #changes: ChangedKeys;
   readonly #kept = new Latest<{ view: QueueView; bytes: number }>(KEPT, ({ view }) =>
@@ -21,12 +23,15 @@ export class Queues {
 
   put(record: QueueRecord, bytes: number): void {
     const { key, at, ready, isDeleted } = record;
-    if (isDeleted) return this.#remove(key);
-    // Earlier records come again when the journal is read anew.
-    const depths = this.#kept.get(key)?.view.depths.filter((depth) => depth.at < at) ?? [];
+    const earlier = this.#kept.get(key)?.view;
+    const episodes = extendEpisodes(earlier?.episodes ?? [], record);
+    // A deleted queue stays if something was wrong with it, which may be just what someone comes to ask.
+    if (isDeleted && episodes.length === 0) return this.#remove(key);
+    const depths = earlier?.depths.filter((depth) => depth.at < at) ?? [];
     if (ready !== undefined) depths.push({ at, ready });
     this.#changes.noteChanged(key);
-    this.#kept.set(key, { view: { ...record, depths: depths.slice(-KEPT_DEPTHS) }, bytes });
+    const view = { ...record, depths: depths.slice(-KEPT_DEPTHS), episodes };
+    this.#kept.set(key, { view, bytes: bytes + episodes.length * EPISODE_BYTES });
   }
 
   clear(): void {

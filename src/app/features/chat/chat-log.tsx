@@ -1,7 +1,7 @@
 import { useEffect, useRef, type ReactNode } from 'react';
 import type { ChatLine } from '../../../worker/protocol.ts';
 import { useLive } from '../../state/live.ts';
-import { formatClock } from '../../ui/measures.ts';
+import { formatWhen } from '../../ui/times.ts';
 import { AttachmentCard } from './attachment.tsx';
 
 const STATUS_WORDS = {
@@ -50,7 +50,7 @@ function Bubble({ line, onReply }: { line: ChatLine; onReply: (name: string) => 
         {to !== undefined && <span className="tone-note">direct to {status ? <bdi>{to}</bdi> : 'you'}</span>}
         {at !== undefined && (
           <span className="muted" title={new Date(at).toLocaleString()}>
-            {formatClock(at)}
+            {formatWhen(at)}
           </span>
         )}
         {status && (

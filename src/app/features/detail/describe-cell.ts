@@ -2,7 +2,7 @@ import { clampRanges, countIn, type Range } from '../../../core/ranges.ts';
 import { formatBytes, formatCount, formatDuration, plural } from '../../../core/text/format.ts';
 import { isNew, KIND, logEntry, type LoggedArrival } from '../../../core/tracking/arrival.ts';
 import type { Detail } from '../../state/live.ts';
-import { formatClock } from '../../ui/measures.ts';
+import { formatWhen } from '../../ui/times.ts';
 
 /** What a cell of the map stands for: number, size and arrival time. */
 export function describeCell([first, last]: Range, { log, count, missing, isUntimed }: Detail): string {
@@ -18,7 +18,7 @@ export function describeCell([first, last]: Range, { log, count, missing, isUnti
   const when =
     at === undefined || isUntimed
       ? ''
-      : `${formatClock(at, true)} (+${formatDuration(at - (log.at[0] ?? at))})`;
+      : `${formatWhen(at, true)} (+${formatDuration(at - (log.at[0] ?? at))})`;
   const size = held.reduce((sum, each) => sum + each.size, 0);
   const repeats = [
     ofKind(KIND.duplicate) > 0 && plural(ofKind(KIND.duplicate), 'duplicate'),

@@ -3,7 +3,7 @@ import { formatCount, plural } from '../../../core/text/format.ts';
 import { shortDestination } from '../../../core/tracking/summary.ts';
 import { worker } from '../../../worker/client.ts';
 import type { TransferRow } from '../../../worker/protocol.ts';
-import { linkTo } from '../../state/location.ts';
+import { linkToRow } from '../../state/links.ts';
 import { openDialog, run, showToast } from '../../state/overlays.ts';
 import { removeRows } from '../../state/removal.ts';
 import { ownCopyOf, type Row } from '../../state/rows.ts';
@@ -32,7 +32,7 @@ export function DetailActions({ row }: { row: Row }): ReactNode {
         items={[
           {
             label: 'Copy link',
-            action: () => run(copyAndSay(linkTo({ item: row.key, name: undefined }), 'Link')),
+            action: () => run(copyAndSay(linkToRow(row), 'Link')),
           },
           {
             label: 'Save as a capture',

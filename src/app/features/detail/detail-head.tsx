@@ -7,6 +7,7 @@ import { isOnlySeenPublished } from '../../state/outcome.ts';
 import type { Row } from '../../state/rows.ts';
 import { CopyButton } from '../../ui/clipboard.tsx';
 import { describeVerdict, StateBadge } from '../../ui/state-badge.tsx';
+import { formatWhen } from '../../ui/times.ts';
 import { DeliveryNote } from './delivery-note.tsx';
 import { canRepair, DetailActions, downloadWarning } from './detail-actions.tsx';
 
@@ -16,7 +17,10 @@ export function DetailHead({ row, missing }: { row: TransferRow; missing: readon
     <>
       <DetailTitle row={row} />
       <p className="muted small">
-        {describe(row).join(' · ')} · <code>{row.destination}</code>
+        {row.isUntimed
+          ? `Read from the stream at ${formatWhen(row.startedAt)}, sent at a time that is not known`
+          : formatWhen(row.startedAt)}{' '}
+        · {describe(row).join(' · ')} · <code>{row.destination}</code>
       </p>
       {isOnlySeenPublished(row) && <DeliveryNote row={row} />}
       {missing.length > 0 && (

@@ -1,6 +1,7 @@
 import type { ReactNode } from 'react';
 import { ticketText } from '../../../core/text/reports.ts';
 import type { TransferRow } from '../../../worker/protocol.ts';
+import { linkToRow } from '../../state/links.ts';
 import type { ShownFinding } from '../../state/live.ts';
 import { CopyButton } from '../../ui/clipboard.tsx';
 import { SeveritySign } from '../../ui/severity.tsx';
@@ -22,7 +23,7 @@ export function FindingsPanel({ row, findings, chosen, onChoose }: FindingsProps
     <section className="findings panel padded" aria-label="Findings">
       <div className="row">
         <h3 className="grow">Findings</h3>
-        <CopyButton label="Copy as text" text={ticketText(row, findings)} />
+        <CopyButton label="Copy as text" text={`${ticketText(row, findings)}\n${linkToRow(row)}`} />
       </div>
       {findings.length === 0 && (
         <p className="muted">{ALL_CLEAR[row.state] ?? 'Nothing to report so far.'}</p>

@@ -2,14 +2,16 @@ import { Tabs } from '@base-ui/react/tabs';
 import { lazy, memo, useDeferredValue, useMemo, useState, type ReactNode } from 'react';
 import type { TransferRow } from '../../../worker/protocol.ts';
 import { useLive, type Detail } from '../../state/live.ts';
-import { routeOf } from '../../state/page-url.ts';
+import { useLocation } from '../../state/location.ts';
 import { useSelection } from '../../state/selection.ts';
 import { Boundary } from '../../ui/boundary.tsx';
 import { DeadLetterNote, HeaderTable } from '../../ui/header-table.tsx';
 import { useStateOf } from '../../ui/hooks.ts';
+import { formatExact } from '../../ui/times.ts';
 import './detail.css';
 import { DetailHead } from './detail-head.tsx';
 import { FindingsPanel } from './findings-panel.tsx';
+import { NotHere } from './not-here.tsx';
 import { PayloadTab } from './payload-tab.tsx';
 import { SegmentMap } from './segment-map.tsx';
 
@@ -18,6 +20,7 @@ const RouteDetail = lazy(() => import('./route/route-detail.tsx'));
 
 export function TransferDetail({ isHidden }: { isHidden: boolean }): ReactNode {
   const key = useSelection((selection) => selection.key);
+  const linked = useLocation(({ item }) => item);
   const row = useLive(({ transfers }) => transfers.find((each) => each.key === key));
   const detail = useLive((live) => (live.detail?.key === key ? live.detail : undefined));
   // The panels render in a later task than the list, so that the two together do not block the page.
@@ -29,12 +32,7 @@ export function TransferDetail({ isHidden }: { isHidden: boolean }): ReactNode {
   return (
     <>
       <div className="panel stack" hidden={isHidden || shown !== undefined || row?.route !== undefined}>
-        {key !== undefined && !row && (
-          <p className="placeholder">
-            The transfer <code>{key}</code> is not here. It will show if it arrives.{' '}
-            <a href={routeOf('transfers')}>Follow the newest</a>
-          </p>
-        )}
+        {linked !== undefined && !row && <NotHere linked={linked} />}
       </div>
       {row?.route && (
         <Boundary key={row.route.key}>
@@ -115,13 +113,13 @@ const TAB_LIST = (
 );
 
 function headerRows(
-  { source, destination, startedAt }: TransferRow,
+  { source, destination, startedAt, isUntimed }: TransferRow,
   { headers, digest }: Detail,
 ): [string, string][] {
   const rows: [string, string][] = [
     ['Source', source],
     ['Destination', destination],
-    ['First seen', new Date(startedAt).toISOString()],
+    [isUntimed ? 'Read from the stream' : 'First seen', formatExact(startedAt)],
   ];
   if (digest) rows.push(['SHA-256 here', digest]);
   return [...rows, ...Object.entries(headers).sort()];

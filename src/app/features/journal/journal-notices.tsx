@@ -1,10 +1,12 @@
 import { useState, type ReactNode } from 'react';
 import { plural } from '../../../core/text/format.ts';
+import { quoteWord } from '../../../core/text/shell.ts';
 import { PROBE_COMMAND } from '../../../core/wire/address.ts';
 import type { ProbeView } from '../../../worker/protocol.ts';
 import { currentProbes, useJournal } from '../../state/journal.ts';
-import { formatWhen } from '../../ui/measures.ts';
+import { formatWhen } from '../../ui/times.ts';
 import { Notice } from '../../ui/notice.tsx';
+import { ProbeName } from '../../ui/probe-name.tsx';
 
 /** Says when what the journal shows is old, or not all of it. */
 export function JournalNotices(): ReactNode {
@@ -26,29 +28,29 @@ export function JournalNotices(): ReactNode {
       )}
       {evicted > 0 && (
         <Hideable>
-          The list leaves out {plural(evicted, 'older transfer')} of the journal, to bound the page’s memory.
+          The page has let go of the journal’s {plural(evicted, 'oldest transfer')}, to bound its memory. To
+          search those, choose a shorter time.
         </Hideable>
       )}
     </>
   );
 }
 
-function GoneProbe({ probe: { vhost, pattern, state, at } }: { probe: ProbeView }): ReactNode {
+function GoneProbe({ probe }: { probe: ProbeView }): ReactNode {
+  const { state, at, sources } = probe;
   return (
     <Notice tone="warning">
       <strong>
-        The probe of <code>{vhost}</code>
-        {pattern && (
-          <>
-            {' '}
-            for <code>{pattern}</code>
-          </>
-        )}{' '}
-        {state === 'stopped' ? 'stopped at' : 'has been silent since'} {formatWhen(at)}.
+        The <ProbeName probe={probe} /> {state === 'stopped' ? 'stopped at' : 'has been silent since'}{' '}
+        {formatWhen(at)}.
       </strong>{' '}
       What it reported may no longer be true, and it reports nothing new.{' '}
       {state === 'stopped' ? 'Start it again:' : 'Check that it runs, and reaches the broker:'}{' '}
-      <code>{PROBE_COMMAND}</code>
+      <code>
+        {sources
+          ? `segwatch watch ${sources.map((each) => `--from ${quoteWord(each)} `).join('')}--journal`
+          : PROBE_COMMAND}
+      </code>
     </Notice>
   );
 }

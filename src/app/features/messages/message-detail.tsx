@@ -7,7 +7,7 @@ import { run } from '../../state/overlays.ts';
 import { removeItems } from '../../state/removal.ts';
 import { Boundary } from '../../ui/boundary.tsx';
 import { DeadLetterNote, HeaderTable } from '../../ui/header-table.tsx';
-import { formatClock } from '../../ui/measures.ts';
+import { formatWhen } from '../../ui/times.ts';
 import { saveFile } from '../../ui/save-file.ts';
 import { PayloadViewer } from '../../ui/viewer/lazy-viewer.ts';
 
@@ -31,7 +31,7 @@ export function MessageDetail({ message }: { message: PlainMessage }): ReactNode
         <button onClick={() => removeMessages([message])}>Remove</button>
       </div>
       <p className="muted small">
-        {formatClock(at, true)} · <code>{destination}</code> · No segment. {reason}
+        {formatWhen(at, true)} · <code>{destination}</code> · No segment. {reason}
       </p>
       <DeadLetterNote headers={headers} />
       <Tabs.Root className="tabs grow" defaultValue="body">

@@ -2,12 +2,12 @@ import { useState, type ReactNode } from 'react';
 import { formatBytes } from '../../../core/text/format.ts';
 import { deadLetterOf, type PlainMessage } from '../../../core/tracking/plain-message.ts';
 import { shortDestination } from '../../../core/tracking/summary.ts';
-import { textMatcher } from '../../state/filter.ts';
+import { foldFields, textMatcher } from '../../../core/text/search.ts';
 import { useLive } from '../../state/live.ts';
 import { useLocation } from '../../state/location.ts';
 import { openDialog } from '../../state/overlays.ts';
 import { routeOf } from '../../state/page-url.ts';
-import { formatClock } from '../../ui/measures.ts';
+import { formatWhen } from '../../ui/times.ts';
 import { VirtualList } from '../../ui/virtual-list.tsx';
 import { MessageDetail, removeMessages } from './message-detail.tsx';
 
@@ -17,7 +17,7 @@ export function MessagesView(): ReactNode {
   const [text, setText] = useState('');
   const matches = textMatcher(text);
   const messages = all.filter((each) =>
-    matches(() => [each.destination, each.source, each.excerpt, ...Object.values(each.headers)]),
+    matches(() => foldFields([each.destination, each.source, each.excerpt, ...Object.values(each.headers)])),
   );
   const chosen = chosenKey === undefined ? messages[0] : all.find(({ key }) => key === chosenKey);
 
@@ -73,7 +73,7 @@ function MessageRow({ message, isChosen }: { message: PlainMessage; isChosen: bo
         {message.consumed && <span className="chip fixed">stored</span>}
         {deadLetterOf(message.headers) && <span className="chip fixed">dead-lettered</span>}
         <span className="grow" />
-        <span className="muted small fixed">{formatClock(message.at)}</span>
+        <span className="muted small fixed">{formatWhen(message.at)}</span>
       </div>
       <div className="row muted small">
         <bdi className="grow clip mono">{message.excerpt || (message.size === 0 ? 'empty' : 'binary')}</bdi>

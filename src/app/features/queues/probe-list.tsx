@@ -3,6 +3,7 @@ import { PROBE_COMMAND } from '../../../core/wire/address.ts';
 import type { ProbeView } from '../../../worker/protocol.ts';
 import { Sentence } from '../../ui/sentence.tsx';
 import { SeveritySign } from '../../ui/severity.tsx';
+import { PastFindings } from './past-findings.tsx';
 
 const STATES = {
   running: { word: 'Running', sign: '●', tone: 'tone-blue' },
@@ -28,13 +29,20 @@ export function ProbeList({ probes, isCaughtUp }: { probes: ProbeView[]; isCaugh
 }
 
 function Probe({ probe }: { probe: ProbeView }): ReactNode {
-  const { state, vhost, pattern, evidence, blindSpots, findings } = probe;
+  const { state, vhost, pattern, sources, evidence, blindSpots, findings } = probe;
   const { word, sign, tone } = STATES[state];
   return (
     <div data-probe={state}>
       <p className="row wrap">
         <strong>
-          Probe of {pattern ? <code>{pattern}</code> : 'all queues'} in <code>{vhost}</code>
+          {sources ? (
+            <>
+              Watcher of <code>{sources.join(' ')}</code>
+            </>
+          ) : (
+            <>Probe of {pattern ? <code>{pattern}</code> : 'all queues'}</>
+          )}{' '}
+          in <code>{vhost}</code>
         </strong>
         <span className={`badge ${tone}`}>
           <span aria-hidden>{sign}</span> {word}
@@ -50,6 +58,7 @@ function Probe({ probe }: { probe: ProbeView }): ReactNode {
           <Sentence text={detail} />
         </p>
       ))}
+      <PastFindings episodes={probe.episodes} isFolded />
       {blindSpots.map((sentence, index) => (
         <p key={index} className="muted small">
           <Sentence text={sentence} />

@@ -3,11 +3,14 @@ import { formatCount } from '../../../core/text/format.ts';
 import { formatSource, type Source } from '../../../core/wire/address.ts';
 import { useConnection } from '../../state/connection.ts';
 import { useJournal, type Queue } from '../../state/journal.ts';
+import { linkToQueue } from '../../state/links.ts';
 import { addSource, useWatching } from '../../state/watching.ts';
-import { formatWhen } from '../../ui/measures.ts';
+import { CopyButton } from '../../ui/clipboard.tsx';
+import { formatExact, formatWhen } from '../../ui/times.ts';
 import { Sentence } from '../../ui/sentence.tsx';
 import { SeveritySign } from '../../ui/severity.tsx';
 import { DepthChart } from './depth-chart.tsx';
+import { PastFindings } from './past-findings.tsx';
 import { describeCounts, describeNoFindings } from './queue-row.tsx';
 
 const LISTED = 50;
@@ -25,7 +28,9 @@ export function QueueDetail({ queue }: { queue: Queue }): ReactNode {
         <h2 className="grow">
           <bdi>{name}</bdi>
         </h2>
-        {isHere && (
+        <CopyButton label="Copy link" text={linkToQueue(queue)} />
+        <CopyButton label="Copy as text" text={queueText(queue)} />
+        {isHere && !queue.isDeleted && (
           <WatchButton
             label="Watch this queue"
             source={
@@ -52,6 +57,7 @@ export function QueueDetail({ queue }: { queue: Queue }): ReactNode {
         </div>
       ))}
       <DepthChart queue={queue} hasCaption />
+      <PastFindings episodes={queue.episodes} />
       <Facts title="Consumers" items={consumers}>
         {(consumer) => (
           <>
@@ -86,6 +92,22 @@ export function QueueDetail({ queue }: { queue: Queue }): ReactNode {
       )}
     </>
   );
+}
+
+/** For a ticket. */
+function queueText(queue: Queue): string {
+  return [
+    `Queue ${queue.name} at ${formatExact(queue.at)}: ${describeCounts(queue)}`,
+    ...queue.limits,
+    ...queue.episodes.toReversed().map(({ from, endedAt, title, detail }) => {
+      const when =
+        endedAt === undefined
+          ? `Since ${formatExact(from)}`
+          : `From ${formatExact(from)} to ${formatExact(endedAt)}`;
+      return `- ${when}: ${title}. ${detail}`;
+    }),
+    linkToQueue(queue),
+  ].join('\n');
 }
 
 interface FactsProps<Item> {

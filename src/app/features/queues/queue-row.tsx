@@ -4,6 +4,7 @@ import type { Queue } from '../../state/journal.ts';
 import { routeOf } from '../../state/page-url.ts';
 import { Sentence } from '../../ui/sentence.tsx';
 import { SeveritySign } from '../../ui/severity.tsx';
+import { formatWhen } from '../../ui/times.ts';
 import { DepthChart } from './depth-chart.tsx';
 
 export const QueueRow = memo(function QueueRow({
@@ -27,7 +28,9 @@ export const QueueRow = memo(function QueueRow({
           <bdi>{name}</bdi>
         </strong>
         <span className="chip fixed">{queueType}</span>
-        {isStale && <span className="badge fixed tone-warning">Out of date</span>}
+        {isStale && (
+          <span className="badge fixed tone-warning">{queue.isDeleted ? 'Deleted' : 'Out of date'}</span>
+        )}
       </div>
       <p className="small clip queue-counts">
         {describeCounts(queue)}
@@ -53,7 +56,11 @@ export function describeCounts({ ready, unacknowledged, consumers }: Queue): str
 }
 
 /** Silence is good news only from a probe that runs and can see. */
-export function describeNoFindings({ isStale, ready }: Queue): string {
+export function describeNoFindings({ isStale, isDeleted, ready, episodes }: Queue): string {
+  const last = episodes.at(-1);
+  const earlier = last && ` Earlier: ${last.brief}, ${formatWhen(last.lastAt)}.`;
+  if (isDeleted) return `It no longer exists.${earlier ?? ''}`;
   if (isStale) return 'Its state is not known: no running probe reports it.';
-  return ready === undefined ? 'Its state is not known without them.' : 'Nothing to report.';
+  if (ready === undefined) return 'Its state is not known without them.';
+  return earlier ? `Nothing now.${earlier}` : 'Nothing to report.';
 }

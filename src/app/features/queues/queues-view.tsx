@@ -1,8 +1,9 @@
 import { useDeferredValue, useMemo, useState, type ReactNode } from 'react';
 import { formatCount, plural } from '../../../core/text/format.ts';
-import { textMatcher } from '../../state/filter.ts';
+import { foldFields, textMatcher } from '../../../core/text/search.ts';
 import { currentProbes, useJournal, type Queue } from '../../state/journal.ts';
 import { useLocation } from '../../state/location.ts';
+import { TimeRange } from '../../ui/time-range.tsx';
 import { VirtualList } from '../../ui/virtual-list.tsx';
 import { NoJournal } from './no-journal.tsx';
 import { ProbeList } from './probe-list.tsx';
@@ -13,7 +14,8 @@ import './queues.css';
 const RANKS = { fault: 0, warning: 1, note: 2 };
 const byName = new Intl.Collator('en', { numeric: true });
 
-export default function QueuesView(): ReactNode {
+/** `footer` says what time the journal covers. */
+export default function QueuesView({ footer }: { footer: ReactNode }): ReactNode {
   // Deferred, so that drawing a sweep of many queues can give way to typing and scrolling.
   const { queues, probes, isFound, isCaughtUp } = useDeferredValue(useJournal());
   const item = useLocation((location) => location.item);
@@ -21,7 +23,7 @@ export default function QueuesView(): ReactNode {
   const sorted = useMemo(() => worstFirst(queues), [queues]);
   const listed = useMemo(() => {
     const matches = textMatcher(text);
-    return sorted.filter((queue) => matches(() => searchedFields(queue)));
+    return sorted.filter((queue) => matches(() => foldFields(searchedFields(queue))));
   }, [sorted, text]);
   if (!isFound) return <NoJournal />;
 
@@ -53,6 +55,10 @@ export default function QueuesView(): ReactNode {
             {(queue) => <QueueRow queue={queue} isChosen={queue === chosen} />}
           </VirtualList>
           {listed.length === 0 && <p className="placeholder">{whyEmpty}</p>}
+          <div className="list-foot">
+            <TimeRange />
+          </div>
+          {footer}
         </section>
         <section className="queue-detail panel padded stack" aria-label="Queue detail" tabIndex={0}>
           {chosen ? (
@@ -61,7 +67,9 @@ export default function QueuesView(): ReactNode {
             <p className="placeholder">
               {item === undefined
                 ? 'A queue’s findings, consumers and bindings show here.'
-                : 'That queue is not in the journal. It may have been deleted.'}
+                : isCaughtUp
+                  ? 'That queue is not in the journal for this time. It may have been deleted: choose an earlier time.'
+                  : 'Reading the journal…'}
             </p>
           )}
         </section>
@@ -71,24 +79,27 @@ export default function QueuesView(): ReactNode {
 }
 
 /**
- * By the gravest finding, then those with a backlog, and last those that are out of date. Not by the depth
+ * By the gravest finding, then those that had a fault, then those with a backlog, and last those that are out of date. Not by the depth
  * itself, or rows would never hold still.
  */
 function worstFirst(queues: readonly Queue[]): Queue[] {
-  const rankOf = ({ findings, ready, isStale }: Queue): number =>
-    Math.min(ready ? 3 : 4, ...findings.map(({ severity }) => RANKS[severity])) + (isStale ? 5 : 0);
+  const rankOf = ({ findings, episodes, ready, isStale }: Queue): number =>
+    Math.min(
+      episodes.some(({ severity }) => severity === 'fault') ? 2.5 : ready ? 3 : 4,
+      ...findings.map(({ severity }) => RANKS[severity]),
+    ) + (isStale ? 5 : 0);
   return queues
     .map((queue) => ({ queue, rank: rankOf(queue) }))
     .sort((a, b) => a.rank - b.rank || byName.compare(a.queue.name, b.queue.name))
     .map(({ queue }) => queue);
 }
 
-function searchedFields({ name, queueType, consumers, limits, findings }: Queue): string[] {
+function searchedFields({ name, queueType, consumers, limits, episodes }: Queue): string[] {
   return [
     name,
     queueType,
     ...limits,
     ...consumers.map((consumer) => consumer.name),
-    ...findings.flatMap(({ code, brief }) => [code, brief]),
+    ...episodes.flatMap(({ code, brief }) => [code, brief]),
   ];
 }

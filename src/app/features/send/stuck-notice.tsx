@@ -1,8 +1,8 @@
 import type { ReactNode } from 'react';
+import { hasFault } from '../../../core/route/outcome.ts';
 import { formatDuration } from '../../../core/text/format.ts';
 import { worker } from '../../../worker/client.ts';
 import { useLive } from '../../state/live.ts';
-import { hasFault } from '../../state/outcome.ts';
 import { Notice } from '../../ui/notice.tsx';
 
 /** Tells a newcomer what to wait for while the sample “Stuck” runs. */

@@ -1,4 +1,5 @@
 import { useState, type ReactNode } from 'react';
+import { OUTCOME_WORDS } from '../../../core/route/outcome.ts';
 import type { Range } from '../../../core/ranges.ts';
 import { formatCount } from '../../../core/text/format.ts';
 import type { PlainMessage } from '../../../core/tracking/plain-message.ts';
@@ -9,7 +10,7 @@ import { outcomeOf } from '../../state/outcome.ts';
 import { routeOf } from '../../state/page-url.ts';
 import { Choices } from '../../ui/fields.tsx';
 import { useNow, useThrottled } from '../../ui/hooks.ts';
-import { formatClock } from '../../ui/measures.ts';
+import { formatWhen } from '../../ui/times.ts';
 import { STATE_LOOKS } from '../../ui/state-badge.tsx';
 import { lanesOf, type Lane } from './lanes.ts';
 import './timeline.css';
@@ -55,7 +56,7 @@ export default function TimelineView(): ReactNode {
             <div className="lane-times muted small">
               {[0, 0.5, 1].map((share) => (
                 <span key={share}>
-                  {formatClock(span[0] + share * (span[1] - span[0]), span[1] - span[0] < 10_000)}
+                  {formatWhen(span[0] + share * (span[1] - span[0]), span[1] - span[0] < 10_000)}
                 </span>
               ))}
             </div>
@@ -85,8 +86,8 @@ function LaneRow({ lane: { destination, bars, marks, tracks, hidden } }: { lane:
       </div>
       <div className="lane-track" style={{ height: `${(tracks + Number(marks.length > 0)) * TRACK_REM}rem` }}>
         {bars.map(({ row, left, width, track }) => {
-          const { word, sign, tone } = STATE_LOOKS[outcomeOf(row)];
-          const about = `${row.title}: ${word}, ${formatClock(row.startedAt)}`;
+          const { sign, tone } = STATE_LOOKS[outcomeOf(row)];
+          const about = `${row.title}: ${OUTCOME_WORDS[outcomeOf(row)]}, ${formatWhen(row.startedAt)}`;
           return (
             <a
               key={row.key}
@@ -103,7 +104,7 @@ function LaneRow({ lane: { destination, bars, marks, tracks, hidden } }: { lane:
           );
         })}
         {marks.map(({ message, left }) => {
-          const about = `Message at ${formatClock(message.at)}: ${message.excerpt.slice(0, 80)}`;
+          const about = `Message at ${formatWhen(message.at)}: ${message.excerpt.slice(0, 80)}`;
           return (
             <a
               key={message.key}

@@ -2,6 +2,7 @@ import { memo, type ReactNode } from 'react';
 import { useShallow } from 'zustand/shallow';
 import { formatCount, formatRate } from '../../../core/text/format.ts';
 import { useFilter } from '../../state/filter.ts';
+import { useJournal } from '../../state/journal.ts';
 import { useLive } from '../../state/live.ts';
 import { outcomeOf, rowNeedsAttention } from '../../state/outcome.ts';
 import type { Row } from '../../state/rows.ts';
@@ -9,7 +10,12 @@ import { ThroughputChart } from './throughput-chart.tsx';
 import './transfers.css';
 
 export function Totals(): ReactNode {
-  const { inFlight, finished, attention, missing } = useLive(useShallow(({ transfers }) => count(transfers)));
+  const listed = useLive(useShallow(({ transfers }) => count(transfers)));
+  const unlisted = useJournal((journal) => journal.unlisted);
+  const { inFlight } = listed;
+  const finished = listed.finished + unlisted.finished;
+  const attention = listed.attention + unlisted.attention;
+  const missing = listed.missing + unlisted.missing;
   const isFiltered = useFilter(({ state }) => state === 'attention');
   return (
     <section className="totals" aria-label="Totals">

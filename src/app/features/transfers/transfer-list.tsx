@@ -1,23 +1,34 @@
 import type { ReactNode } from 'react';
-import { useShallow } from 'zustand/shallow';
-import { STATES } from '../../../core/tracking/transfer.ts';
-import { NO_FILTER, sourcesOf, useFilter, useFilteredTransfers, type Filter } from '../../state/filter.ts';
+import { worker } from '../../../worker/client.ts';
+import { NO_FILTER, useFilter, useFilteredTransfers } from '../../state/filter.ts';
+import { useJournal } from '../../state/journal.ts';
 import { setPaused, useLive } from '../../state/live.ts';
 import { outcomeOf } from '../../state/outcome.ts';
 import { removeRows } from '../../state/removal.ts';
 import type { Row } from '../../state/rows.ts';
+import { formatDay, isToday } from '../../ui/times.ts';
 import { Menu, type MenuItem } from '../../ui/menu.tsx';
-import { STATE_LOOKS } from '../../ui/state-badge.tsx';
 import { VirtualList } from '../../ui/virtual-list.tsx';
+import { Filters, JournalFilters } from './filters.tsx';
 import { TransferListRow } from './transfer-row.tsx';
 
-/** `actionsFor` adds other features' actions on the listed transfers to the menu. */
-export function TransferList({ actionsFor }: { actionsFor: (rows: Row[]) => MenuItem[] }): ReactNode {
+interface TransferListProps {
+  /** Other features' actions on the listed transfers, for the menu. */
+  actionsFor: (rows: Row[]) => MenuItem[];
+  footer: ReactNode;
+}
+
+export function TransferList({ actionsFor, footer }: TransferListProps): ReactNode {
   const rows = useFilteredTransfers();
   const isPaused = useLive((live) => live.isPaused);
   const hasAny = useLive((live) => live.transfers.length > 0);
+  const hasJournal = useJournal(({ isFound }) => isFound);
+  const isReading = useJournal(({ isFound, isCaughtUp }) => isFound && !isCaughtUp);
+  const oldest = rows.at(-1);
+  const isDated = hasJournal || (oldest !== undefined && !isToday(oldest.startedAt));
 
   function clear(): void {
+    void worker.removeUnlistedRoutes();
     removeRows(rows.filter((row) => ![row, ...(row.copies ?? [])].some(isUnderWay)));
   }
 
@@ -34,6 +45,7 @@ export function TransferList({ actionsFor }: { actionsFor: (rows: Row[]) => Menu
           ]}
         />
       </div>
+      {hasJournal && <JournalFilters />}
       {isPaused && (
         <p className="paused row small" role="status">
           <span className="grow">The view is paused. Capture goes on.</span>
@@ -42,12 +54,19 @@ export function TransferList({ actionsFor }: { actionsFor: (rows: Row[]) => Menu
           </button>
         </p>
       )}
-      <VirtualList label="Transfers, newest first" items={rows} rowRem={5.6}>
+      <VirtualList
+        label="Transfers, newest first"
+        items={rows}
+        rowRem={5.6}
+        headingOf={isDated ? dayOf : undefined}
+      >
         {(row) => <TransferListRow row={row} />}
       </VirtualList>
       {rows.length === 0 && (
         <p className="placeholder">
-          {hasAny ? (
+          {isReading ? (
+            'Reading the journal…'
+          ) : hasAny ? (
             <>
               Nothing matches.{' '}
               <button className="small" onClick={() => useFilter.setState(NO_FILTER)}>
@@ -59,6 +78,7 @@ export function TransferList({ actionsFor }: { actionsFor: (rows: Row[]) => Menu
           )}
         </p>
       )}
+      {footer}
     </section>
   );
 }
@@ -67,44 +87,6 @@ function isUnderWay(row: Row): boolean {
   return row.isLive && ['receiving', 'on-its-way'].includes(outcomeOf(row));
 }
 
-function Filters(): ReactNode {
-  const filter = useFilter();
-  const sources = useLive(useShallow(({ transfers }) => [...new Set(transfers.flatMap(sourcesOf))].sort()));
-  return (
-    <>
-      <input
-        type="search"
-        aria-label="Filter"
-        placeholder="Filter by name, key or id"
-        value={filter.text}
-        onChange={(event) => useFilter.setState({ text: event.target.value })}
-      />
-      <select
-        aria-label="State"
-        value={filter.state}
-        onChange={(event) => useFilter.setState({ state: event.target.value as Filter['state'] })}
-      >
-        <option value="">All states</option>
-        <option value="attention">Attention</option>
-        {STATES.map((state) => (
-          <option key={state} value={state}>
-            {STATE_LOOKS[state].word}
-          </option>
-        ))}
-      </select>
-      {(sources.length > 1 || filter.source) && (
-        <select
-          className="source-filter"
-          aria-label="Source"
-          value={filter.source}
-          onChange={(event) => useFilter.setState({ source: event.target.value })}
-        >
-          <option value="">All sources</option>
-          {sources.map((source) => (
-            <option key={source}>{source}</option>
-          ))}
-        </select>
-      )}
-    </>
-  );
+function dayOf({ startedAt }: Row): string {
+  return formatDay(startedAt);
 }

@@ -5,7 +5,7 @@ import { routeOf } from '../../state/page-url.ts';
 import type { Row } from '../../state/rows.ts';
 import { useSelection } from '../../state/selection.ts';
 import { useNow } from '../../ui/hooks.ts';
-import { formatWhen } from '../../ui/measures.ts';
+import { formatWhen } from '../../ui/times.ts';
 import { ProgressBar } from '../../ui/progress-bar.tsx';
 import { Sentence } from '../../ui/sentence.tsx';
 import { describeVerdict, StateBadge } from '../../ui/state-badge.tsx';
@@ -21,7 +21,7 @@ export const TransferListRow = memo(function TransferListRow({ row }: { row: Row
   return (
     <a
       className="list-row"
-      href={routeOf('transfers', row.key)}
+      href={routeOf('transfers', row.key, row.route?.startedAt)}
       aria-current={isSelected}
       data-transfer={row.key}
       data-state={row.state}
@@ -71,6 +71,7 @@ function Timing({ row }: { row: Row }): ReactNode {
   if (isWaiting) return <QuietFor since={row.lastNewAt} />;
   return (
     <span className="fixed">
+      {row.isUntimed && 'read '}
       {row.state === 'receiving' && row.rate ? formatRate(row.rate) : formatWhen(row.startedAt)}
     </span>
   );

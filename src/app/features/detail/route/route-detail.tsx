@@ -5,6 +5,7 @@ import { useLive } from '../../../state/live.ts';
 import { ownCopyOf, type Row } from '../../../state/rows.ts';
 import { Boundary } from '../../../ui/boundary.tsx';
 import { HeaderTable } from '../../../ui/header-table.tsx';
+import { formatExact } from '../../../ui/times.ts';
 import { hasBytes } from '../detail-actions.tsx';
 import { PayloadTab } from '../payload-tab.tsx';
 import { SegmentMap } from '../segment-map.tsx';
@@ -154,7 +155,7 @@ function describePlace({ stops }: RouteView, place: Place): ReactNode {
 function headerRows(route: RouteView, headers: Record<string, string> | undefined): [string, string][] {
   const rows: [string, string | undefined][] = [
     ['Destination', route.destination],
-    ['First seen', new Date(route.startedAt).toISOString()],
+    ['First seen', formatExact(route.startedAt)],
     ...(headers
       ? Object.entries(headers).sort()
       : Object.entries({ 'Transfer id': route.id, 'Sender’s SHA-256': route.sha256 })),

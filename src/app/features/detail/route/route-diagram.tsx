@@ -59,7 +59,7 @@ export function RouteDiagram({ row, route, chosen, onChoose }: DiagramProps): Re
   return (
     <div className="route" role="group" aria-label="Route">
       <div className="route-start stack">
-        {route.stops.map(({ kind }, index) => kind === 'publisher' && stopCard(index))}
+        {route.stops.map(({ kind }, index) => isStart(kind) && stopCard(index))}
         {copy && card('page', { ...copy, kind: 'page', name: copy.source, notes: [] })}
       </div>
       <div className="route-branches stack">
@@ -78,7 +78,13 @@ export function RouteDiagram({ row, route, chosen, onChoose }: DiagramProps): Re
             </div>
           </div>
         ))}
-        {branches.length === 0 && <p className="route-step route-gap">No queue was seen to take it</p>}
+        {branches.length === 0 && (
+          <p className="route-step route-gap">
+            {route.stops[0]?.kind === 'source'
+              ? 'Without the trace, its other stops are not known'
+              : 'No queue was seen to take it'}
+          </p>
+        )}
         {shown.length < branches.length && (
           <button className="small" onClick={() => setShowsAll(true)}>
             Show {plural(branches.length - shown.length, 'more queue')}
@@ -105,8 +111,8 @@ function StopCard({ stop, total, hasArrived, severity = '', isChosen, onChoose }
   const count = `${formatCount(received)} of ${formatCount(total)}${kind === 'queue' ? ' delivered' : ''}`;
   const notes = [...stop.notes];
   if (state === 'corrupt' && !isDead) notes.push('corrupt');
-  // The bytes are hashed at these two only.
-  if (state === 'verified' && (kind === 'publisher' || kind === 'page')) notes.push('SHA-256 matches');
+  // The bytes are hashed at these only.
+  if (state === 'verified' && (isStart(kind) || kind === 'page')) notes.push('SHA-256 matches');
   return (
     <button className={`stop ${severity}`} data-stop={kind} aria-pressed={isChosen} onClick={onChoose}>
       <span className="row wrap small">
@@ -132,10 +138,14 @@ function StopCard({ stop, total, hasArrived, severity = '', isChosen, onChoose }
   );
 }
 
+function isStart(kind: string): boolean {
+  return kind === 'publisher' || kind === 'source';
+}
+
 function branchesOf(stops: readonly StopRecord[]): Branch[] {
   const branches = new Map<string | undefined, Branch>();
   for (const [index, { kind, queue, name }] of stops.entries()) {
-    if (kind === 'publisher') continue;
+    if (isStart(kind)) continue;
     const queueName = queue ?? name;
     const branch = branches.get(queueName) ?? { ends: [] };
     branches.set(queueName, branch);

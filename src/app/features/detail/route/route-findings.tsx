@@ -1,12 +1,14 @@
 import type { ReactNode } from 'react';
+import { OUTCOME_WORDS } from '../../../../core/route/outcome.ts';
 import { formatCount } from '../../../../core/text/format.ts';
 import type { RouteView } from '../../../../worker/protocol.ts';
+import { linkToRow } from '../../../state/links.ts';
 import type { ShownFinding } from '../../../state/live.ts';
 import { outcomeOf } from '../../../state/outcome.ts';
 import type { Row } from '../../../state/rows.ts';
 import { CopyButton } from '../../../ui/clipboard.tsx';
 import { Sentence } from '../../../ui/sentence.tsx';
-import { STATE_LOOKS } from '../../../ui/state-badge.tsx';
+import { formatExact } from '../../../ui/times.ts';
 import { FindingItem } from '../findings-panel.tsx';
 
 interface RouteFindingsProps {
@@ -67,14 +69,16 @@ export function RouteFindings({
 /** For a ticket. */
 function routeText(row: Row, route: RouteView): string {
   return [
-    `${route.title}: ${STATE_LOOKS[outcomeOf(row)].word.toLowerCase()}. ${route.progress}`,
-    `Sent to ${route.destination} from ${new Date(route.startedAt).toISOString()}`,
+    `${route.title}: ${OUTCOME_WORDS[outcomeOf(row)].toLowerCase()}. ${route.progress}`,
+    `Sent to ${route.destination} from ${formatExact(route.startedAt)}`,
+    `Last segment seen at ${formatExact(route.lastNewAt)}; this is its state at ${formatExact(route.at)}`,
     route.id && `Transfer id: ${route.id}`,
     route.traceId && `Trace id: ${route.traceId}`,
     ...route.findings.map(({ title, detail }) => `- ${title.replace(/\.$/, '')}. ${detail}`),
     ...route.stops.map(({ kind, name, received, notes }) =>
       [`${kind} ${name}: ${formatCount(received)} of ${formatCount(route.total)}`, ...notes].join(' · '),
     ),
+    linkToRow(row),
   ]
     .filter(Boolean)
     .join('\n');

@@ -3,7 +3,7 @@ import { formatBytes, plural } from '../../../../core/text/format.ts';
 import type { RouteView } from '../../../../worker/protocol.ts';
 import { outcomeOf } from '../../../state/outcome.ts';
 import { ownCopyOf, type Row } from '../../../state/rows.ts';
-import { formatWhen } from '../../../ui/measures.ts';
+import { formatWhen } from '../../../ui/times.ts';
 import { Sentence } from '../../../ui/sentence.tsx';
 import { downloadWarning } from '../detail-actions.tsx';
 import { DetailTitle, TraceLine } from '../detail-head.tsx';
@@ -30,7 +30,8 @@ export function RouteHead({ row, route }: { row: Row; route: RouteView }): React
 /** The one sentence to act on, or else how far it has got. */
 function Lead({ row, route }: { row: Row; route: RouteView }): ReactNode {
   const [finding] = route.findings;
-  const isUnknown = outcomeOf(row) === 'delivery-unknown';
+  // A lone source's own words say what it cannot know.
+  const isUnknown = outcomeOf(row) === 'delivery-unknown' && route.stops[0]?.kind !== 'source';
   return (
     <div className={`route-lead ${finding?.severity ?? ''}`} role="status">
       <h3>

@@ -1,0 +1,75 @@
+import type { ReactNode } from 'react';
+import { useShallow } from 'zustand/shallow';
+import { OUTCOME_WORDS } from '../../../core/route/outcome.ts';
+import { STATES } from '../../../core/tracking/transfer.ts';
+import { sourcesOf, useFilter, type Filter } from '../../state/filter.ts';
+import { useJournal } from '../../state/journal.ts';
+import { useLive } from '../../state/live.ts';
+import { TimeRange } from '../../ui/time-range.tsx';
+
+export function Filters(): ReactNode {
+  const filter = useFilter();
+  const sources = useLive(useShallow(({ transfers }) => [...new Set(transfers.flatMap(sourcesOf))].sort()));
+  return (
+    <>
+      <input
+        type="search"
+        aria-label="Filter"
+        placeholder="Name, key or id"
+        value={filter.text}
+        onChange={(event) => useFilter.setState({ text: event.target.value })}
+      />
+      <select
+        aria-label="State"
+        value={filter.state}
+        onChange={(event) => useFilter.setState({ state: event.target.value as Filter['state'] })}
+      >
+        <option value="">All states</option>
+        <option value="attention">Attention</option>
+        {STATES.map((state) => (
+          <option key={state} value={state}>
+            {OUTCOME_WORDS[state]}
+          </option>
+        ))}
+      </select>
+      {(sources.length > 1 || filter.source) && <Choice label="Source" field="source" choices={sources} />}
+    </>
+  );
+}
+
+export function JournalFilters(): ReactNode {
+  const causes = useJournal(useShallow((journal) => journal.causes));
+  const queues = useJournal(useShallow((journal) => journal.routeQueues));
+  return (
+    <div className="list-tools journal-filters row wrap">
+      <Choice label="Cause" field="cause" choices={causes} />
+      <Choice label="Queue" field="queue" choices={queues} />
+      <TimeRange />
+    </div>
+  );
+}
+
+interface ChoiceProps {
+  label: string;
+  field: 'source' | 'cause' | 'queue';
+  choices: string[];
+}
+
+function Choice({ label, field, choices }: ChoiceProps): ReactNode {
+  const chosen = useFilter((filter) => filter[field]);
+  return (
+    <select
+      className={`${field}-filter`}
+      aria-label={label}
+      value={chosen}
+      onChange={(event) => useFilter.setState({ [field]: event.target.value })}
+    >
+      <option value="">All {field}s</option>
+      {[...new Set([...choices, chosen])].filter(Boolean).map((choice) => (
+        <option key={choice} value={choice}>
+          {choice}
+        </option>
+      ))}
+    </select>
+  );
+}

@@ -1,0 +1,20 @@
+import { formatSource, JOURNAL_SOURCE } from '../../core/wire/address.ts';
+import { useJournal, type Queue } from './journal.ts';
+import { linkTo } from './location.ts';
+import type { Row } from './rows.ts';
+
+// Links for other people. They name no source that would affect the broker, unless nothing else has the transfer.
+
+export function linkToRow({ key, route, copies = [] }: Row): string {
+  if (!route) return linkTo({ view: 'transfers', item: key, name: undefined });
+  // A stream still has the payload, which the journal lacks.
+  const streams = copies.map(({ source }) => source).filter((source) => source.startsWith('stream:'));
+  const watch = [JOURNAL_SOURCE, ...new Set(streams)];
+  return linkTo({ watch, view: 'transfers', item: route.key, at: route.startedAt, name: undefined });
+}
+
+/** It fixes where the reading begins, so that days later the same findings are there. */
+export function linkToQueue({ key }: Queue): string {
+  const watch = [formatSource({ kind: 'journal', fromMs: useJournal.getState().fromMs })];
+  return linkTo({ watch, view: 'queues', item: key, name: undefined });
+}

@@ -1,0 +1,62 @@
+import { foldFields, textMatcher } from '../text/search.ts';
+import type { TransferState } from '../tracking/transfer.ts';
+import { OUTCOME_WORDS, routeNeedsAttention, routeOutcome, type Outcome } from './outcome.ts';
+import type { RouteRecord } from './records.ts';
+
+/** What the list is narrowed to. An empty field lets everything pass. */
+export interface TransferFilter {
+  text: string;
+  state: TransferState | 'attention' | '';
+  /** A finding's code. */
+  cause: string;
+  queue: string;
+}
+
+/** All that a filter asks of a transfer or a route. */
+export interface Searchable {
+  /** As `foldFields` makes it. */
+  readonly words: string;
+  state: TransferState;
+  outcome: Outcome;
+  needsAttention: boolean;
+  causes: string[];
+  queues: string[];
+}
+
+export function filterMatcher({ text, state, cause, queue }: TransferFilter): (each: Searchable) => boolean {
+  const hasWords = textMatcher(text);
+  return (each) =>
+    (!state || hasState(each, state)) &&
+    (!cause || each.causes.includes(cause)) &&
+    (!queue || each.queues.includes(queue)) &&
+    hasWords(() => each.words);
+}
+
+export function searchableRoute(route: RouteRecord, isFollowed: boolean): Searchable {
+  const { title, destination, id, traceId, isGuess, stops, findings, focus } = route;
+  const outcome = routeOutcome(route, isFollowed);
+  const words = foldFields([
+    title,
+    destination,
+    id,
+    traceId,
+    OUTCOME_WORDS[outcome],
+    isGuess ? 'ambiguous' : '',
+    ...stops.map(({ name }) => name),
+    ...findings.flatMap(({ code, brief }) => [code, brief]),
+  ]);
+  return {
+    words,
+    state: stops[focus]?.state ?? 'receiving',
+    outcome,
+    needsAttention: routeNeedsAttention(route, outcome),
+    causes: [...new Set(findings.map(({ code }) => code))],
+    queues: [...new Set(stops.flatMap(({ queue }) => queue ?? []))],
+  };
+}
+
+/** One stop's good verdict does not put a route among those that arrived. */
+function hasState(each: Searchable, state: TransferFilter['state']): boolean {
+  if (state === 'attention') return each.needsAttention;
+  return (state === 'verified' || state === 'complete' ? each.outcome : each.state) === state;
+}

@@ -1,0 +1,55 @@
+import type { TransferState } from '../tracking/transfer.ts';
+import type { RouteRecord } from './records.ts';
+
+/** What became of a transfer, all told. A route is `verified` or `complete` only once it has arrived with no fault. */
+export type Outcome =
+  | TransferState
+  | 'on-its-way'
+  | 'delivery-unknown'
+  | 'not-delivered'
+  /** Its queues delivered it, and still something is wrong, as when nobody acknowledges. */
+  | 'faulty'
+  /** Its queues delivered it, but its last stop has only a part, as one of several consumers does. */
+  | 'delivered';
+
+export const OUTCOME_WORDS: Record<Outcome, string> = {
+  receiving: 'Receiving',
+  stalled: 'Stalled',
+  complete: 'Complete',
+  verified: 'Verified',
+  corrupt: 'Corrupt',
+  expired: 'Expired',
+  'on-its-way': 'On its way',
+  'delivery-unknown': 'Delivery not known',
+  'not-delivered': 'Not delivered',
+  faulty: 'Needs attention',
+  delivered: 'Delivered',
+};
+
+/** `isFollowed` says whether a probe still watches it. */
+export function routeOutcome(route: RouteRecord, isFollowed: boolean): Outcome {
+  const { stops, focus, isDelivered } = route;
+  const state = stops[focus]?.state ?? 'receiving';
+  if (state === 'corrupt') return state;
+  // What a lone tap or stream lacks says nothing certain of any queue.
+  if (stops[focus]?.kind === 'source' && (state === 'stalled' || state === 'expired')) return state;
+  if (hasFault(route)) return isDelivered ? 'faulty' : 'not-delivered';
+  if (isDelivered) return state === 'verified' || state === 'complete' ? state : 'delivered';
+  const seesQueues = stops.some(({ kind }) => kind !== 'publisher' && kind !== 'source');
+  return isFollowed && (seesQueues || state === 'receiving') ? 'on-its-way' : 'delivery-unknown';
+}
+
+/** A stop that lacks segments is no reason by itself: they may be waiting their turn in its queue. */
+export function routeNeedsAttention(route: RouteRecord, outcome: Outcome): boolean {
+  const lacksSegments = (route.stops[route.focus]?.received ?? 0) < route.total;
+  return (
+    hasFault(route) ||
+    ['corrupt', 'stalled', 'expired'].includes(outcome) ||
+    (!route.isDelivered && route.findings.some(({ severity }) => severity === 'warning')) ||
+    (outcome === 'delivery-unknown' && lacksSegments)
+  );
+}
+
+export function hasFault({ findings }: { findings: readonly { severity: string }[] }): boolean {
+  return findings.some(({ severity }) => severity === 'fault');
+}

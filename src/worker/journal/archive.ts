@@ -1,0 +1,99 @@
+import { MIB } from '../../core/bytes.ts';
+import { filterMatcher, searchableRoute, type Searchable } from '../../core/route/filter.ts';
+import { isMeantBy } from '../../core/route/links.ts';
+import type { RouteRecord } from '../../core/route/records.ts';
+import type { ArchiveView, RouteQuery } from '../protocol.ts';
+import { Latest } from './latest.ts';
+
+const KEPT = { count: 300_000, bytes: 192 * MIB };
+const LISTED_CHOICES = 1_000;
+
+/** A route at rest. Its record stays text, which takes a third of the memory that its objects would. */
+export interface Archived extends Searchable {
+  key: string;
+  id: string | undefined;
+  offset: number;
+  heardAt: number;
+  missingCount: number;
+  text: string;
+  bytes: number;
+}
+
+/** Every route of the time that is read, for searching. The page is given only those that it lists. */
+export class Archive {
+  /** How many were let go to stay within the limits. */
+  evicted = 0;
+  readonly #kept = new Latest<Archived>(KEPT, () => this.evicted++);
+
+  /** Returns whether it is the latest record of its route so far. */
+  put(record: RouteRecord, stored: Pick<Archived, 'text' | 'offset' | 'heardAt'>): boolean {
+    const { key, id, stops, focus } = record;
+    const { text, offset, heardAt } = stored;
+    if (offset <= (this.#kept.get(key)?.offset ?? -1)) return false;
+    const missingCount = stops[focus]?.missingCount ?? 0;
+    const { words, state, outcome, needsAttention, causes, queues } = searchableRoute(record, false);
+    const bytes = text.length + words.length;
+    // Written out, since a spread would leave each of very many objects several times as large.
+    this.#kept.set(key, {
+      key,
+      id,
+      offset,
+      heardAt,
+      missingCount,
+      text,
+      bytes,
+      words,
+      state,
+      outcome,
+      needsAttention,
+      causes,
+      queues,
+    });
+    return true;
+  }
+
+  remove(key: string): void {
+    this.#kept.delete(key);
+  }
+
+  /** Those that the filter lets pass, the latest news first. */
+  matching({ filter }: RouteQuery): Archived[] {
+    return this.#newestFirst().filter(filterMatcher(filter));
+  }
+
+  /** The latest routes, the latest that match, and those that the link may mean. */
+  choose(query: RouteQuery, latest: number): Archived[] {
+    const all = this.#newestFirst();
+    const linked = query.linked?.key;
+    return [
+      ...(linked === undefined ? [] : all.filter((each) => isMeantBy(linked, each)).slice(0, query.limit)),
+      ...all.filter(filterMatcher(query.filter)).slice(0, query.limit),
+      ...all.slice(0, latest),
+    ];
+  }
+
+  /** Counts what the page was not given, so that its totals and filters cover the whole time. */
+  describe({ filter }: RouteQuery, isGiven: (key: string) => boolean): ArchiveView {
+    const matches = filterMatcher(filter);
+    const unlisted = { count: 0, matching: 0, finished: 0, attention: 0, missing: 0 };
+    const causes = new Set<string>();
+    const queues = new Set<string>();
+    for (const each of this.#kept.values()) {
+      for (const cause of each.causes) causes.add(cause);
+      for (const queue of each.queues) queues.add(queue);
+      if (isGiven(each.key)) continue;
+      unlisted.count++;
+      if (matches(each)) unlisted.matching++;
+      if (['verified', 'complete', 'delivered'].includes(each.outcome)) unlisted.finished++;
+      if (!each.needsAttention) continue;
+      unlisted.attention++;
+      unlisted.missing += each.missingCount;
+    }
+    const listOf = (names: Set<string>): string[] => [...names].slice(-LISTED_CHOICES).sort();
+    return { unlisted, causes: listOf(causes), routeQueues: listOf(queues), evicted: this.evicted };
+  }
+
+  #newestFirst(): Archived[] {
+    return this.#kept.values().sort((a, b) => b.offset - a.offset);
+  }
+}

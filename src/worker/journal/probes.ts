@@ -1,0 +1,43 @@
+import { MIB } from '../../core/bytes.ts';
+import { extendAbsences, extendEpisodes, SILENT_MS } from '../../core/route/past.ts';
+import type { ProbeRecord } from '../../core/route/records.ts';
+import type { ProbeView } from '../protocol.ts';
+import { Latest } from './latest.ts';
+
+const KEPT = { count: 50, bytes: 4 * MIB };
+
+interface Kept extends Pick<ProbeView, 'firstAt' | 'absences' | 'episodes'> {
+  record: ProbeRecord;
+  bytes: number;
+  heardAt: number;
+}
+
+/** The journal's probes, each with the times that it was away. */
+export class Probes {
+  readonly #kept = new Latest<Kept>(KEPT, () => {});
+
+  put(record: ProbeRecord, bytes: number, heardAt: number): void {
+    const earlier = this.#kept.get(record.key);
+    // Where a record does not say when its run began, a goodbye before it does.
+    const startedAt =
+      record.startedAt ?? (earlier?.record.hasStopped ? earlier.record.at : earlier?.record.startedAt);
+    this.#kept.set(record.key, {
+      record: { ...record, startedAt },
+      bytes,
+      heardAt,
+      firstAt: earlier?.firstAt ?? record.at,
+      absences: earlier ? extendAbsences(earlier.absences, earlier.record, record) : [],
+      episodes: extendEpisodes(earlier?.episodes ?? [], record),
+    });
+  }
+
+  views(now: number): ProbeView[] {
+    return this.#kept
+      .values()
+      .map(({ record, heardAt, firstAt, absences, episodes }): ProbeView => {
+        const state = record.hasStopped ? 'stopped' : now - heardAt > SILENT_MS ? 'silent' : 'running';
+        return { ...record, state, firstAt, absences, episodes };
+      })
+      .sort((a, b) => a.key.localeCompare(b.key));
+  }
+}
