@@ -2,14 +2,14 @@ import type { Command } from 'commander';
 import { invalid } from '../core/errors.ts';
 import type { WordedFinding } from '../core/findings/finding.ts';
 import { formatBytes } from '../core/text/format.ts';
-import { parseSize } from '../core/text/quantities.ts';
+import { parseDuration, parseSize } from '../core/text/quantities.ts';
 import { reportRow } from '../core/text/reports.ts';
 import type { TransferSummary } from '../core/tracking/summary.ts';
 import { DEFAULT_SOURCE, parseSource } from '../core/wire/address.ts';
 import { effectOnOthers } from '../core/wire/coverage.ts';
 import type { BrokerOptions } from '../node/api.ts';
-import { monitor } from '../node/monitor/monitor.ts';
-import { probe } from '../node/probe/probe.ts';
+import { monitor, type MonitorOptions } from '../node/monitor/monitor.ts';
+import { DEFAULT_RETENTION } from '../node/probe/journal.ts';
 import { parseNonEmpty, parsePort } from './arguments.ts';
 import {
   brokerCommand,
@@ -35,6 +35,8 @@ interface WatchFlags extends BrokerFlags, TrackingFlags {
   trace?: true;
   journal?: true;
   journalUrl?: string;
+  journalAge?: number;
+  journalSize?: number;
   parked?: string[];
   shared?: string[];
 }
@@ -42,6 +44,8 @@ interface WatchFlags extends BrokerFlags, TrackingFlags {
 const BROKER_SOURCE = /^\s*broker:\s*(.*?)\s*$/is;
 const RECORD_BYTES = 1_000_000_000;
 const SMALLEST_RECORD_BYTES = 10_000;
+const SMALLEST_JOURNAL_BYTES = 1_000_000;
+const SHORTEST_JOURNAL_MS = 60_000;
 
 export function watchCommand(): Command {
   const command = brokerCommand('watch', 'report each transfer that stalls or ends, and take no messages', [
@@ -62,12 +66,22 @@ export function watchCommand(): Command {
       'the most that the capture and the previous one take together (default: 1 GB)',
       parsedBy(parseSize),
     )
-    .option('--only-faulty', 'record only transfers with a finding')
+    .option('--only-faulty', 'record only transfers with a finding, of their source or of the probe')
     .option('--no-payloads', 'record arrivals and headers only')
     .option(...MANAGEMENT_OPTION)
     .option('--trace', 'let the probe switch tracing on, and off again when it stops')
-    .option('--journal', 'write what the probe finds to the stream segwatch.journal, for the page')
+    .option('--journal', 'write what is seen to the stream segwatch.journal, for the page')
     .option('--journal-url <amqp-url>', 'keep the journal on another broker', parseNonEmpty)
+    .option(
+      '--journal-age <time>',
+      'how long a new journal keeps records (default: 7 days)',
+      parsedBy(parseDuration),
+    )
+    .option(
+      '--journal-size <size>',
+      'the most that a new journal keeps (default: 1 GiB)',
+      parsedBy(parseSize),
+    )
     .option(...PARKED_OPTION, repeated)
     .option('--shared <pattern>', 'queues whose consumers may split a transfer; may repeat', repeated)
     .action(run);
@@ -78,47 +92,57 @@ function run(flags: WatchFlags): Promise<void> {
   const { from = [DEFAULT_SOURCE] } = flags;
   const patterns = from.flatMap((source) => BROKER_SOURCE.exec(source)?.[1] ?? []);
   const others = from.filter((source) => !BROKER_SOURCE.test(source));
-  return runWithBroker(flags, terminal, async (broker) => {
-    const { management, trace, journal, journalUrl, parked, shared, listen, record } = flags;
-    if (patterns.length === 0 && [management, trace, journal, journalUrl, parked, shared].some(Boolean))
-      throw invalid('That option belongs to the probe. Add --from broker:.');
-    if (others.length === 0 && (listen !== undefined || record !== undefined))
-      throw invalid('--listen and --record cover a tap:, firehose: or stream: source. Add one with --from.');
-    // If one of the two fails, the other stops in order.
-    const failed = new AbortController();
-    const signal = AbortSignal.any([failed.signal, ...(broker.signal ? [broker.signal] : [])]);
-    const runs = [
-      ...(others.length > 0 ? [watchSources(others, flags, terminal, { ...broker, signal })] : []),
-      ...(patterns.length > 0 ? [runProbe(patterns, flags, terminal, { ...broker, signal })] : []),
-    ];
-    await Promise.all(runs.map((each) => each.catch(() => failed.abort())));
-    await Promise.all(runs);
-  });
+  return runWithBroker(flags, terminal, (broker) => watch(others, patterns, flags, terminal, broker));
 }
 
-async function runProbe(
+async function probeOptions(
   patterns: string[],
   flags: WatchFlags,
   terminal: Terminal,
   broker: BrokerOptions,
-): Promise<void> {
-  const { parked = [], shared = [] } = flags;
+): Promise<MonitorOptions['probe']> {
+  const { management, trace, parked, shared } = flags;
+  if (patterns.length === 0) {
+    if ([management, trace, parked, shared].some(Boolean))
+      throw invalid('That option belongs to the probe. Add --from broker:.');
+    return undefined;
+  }
   const source = patterns.map((pattern) => `broker:${pattern}`).join(' ');
-  await probe({
-    ...broker,
+  return {
+    source,
     management: await managementOf(flags, broker),
-    choice: { followed: patterns.includes('') ? [] : patterns, parked, shared },
-    maySwitchTracing: flags.trace,
-    journalUrl: flags.journalUrl ?? (flags.journal && broker.url),
-    stallMs: flags.stall,
+    choice: { followed: patterns.includes('') ? [] : patterns, parked: parked ?? [], shared: shared ?? [] },
+    maySwitchTracing: trace,
     onRecord: recordPrinter(terminal, source),
-    onJournalProblem: (problem) => problem && terminal.note(`The journal waits. ${problem.message}`),
-    onReady: () => terminal.note(`Watching ${source}.`),
-  });
+  };
 }
 
-async function watchSources(
+function journalOptions(
+  flags: WatchFlags,
+  terminal: Terminal,
+  broker: BrokerOptions,
+): MonitorOptions['journal'] {
+  const { journalAge: ageMs = DEFAULT_RETENTION.ageMs, journalSize: bytes = DEFAULT_RETENTION.bytes } = flags;
+  const url = flags.journalUrl ?? (flags.journal && broker.url);
+  if (url === undefined) {
+    if (flags.journalAge !== undefined || flags.journalSize !== undefined)
+      throw invalid('That option belongs to --journal. Add it.');
+    return undefined;
+  }
+  if (ageMs < SHORTEST_JOURNAL_MS) throw invalid('--journal-age must be at least 1 min.');
+  if (bytes < SMALLEST_JOURNAL_BYTES) throw invalid('--journal-size must be at least 1 MB.');
+  return {
+    url,
+    ca: broker.ca,
+    retention: { ageMs, bytes },
+    onProblem: (problem) => problem && terminal.note(`The journal waits. ${problem.message}`),
+    onOtherRetention: (sentence) => terminal.note(sentence),
+  };
+}
+
+async function watch(
   from: string[],
+  patterns: string[],
   flags: WatchFlags,
   terminal: Terminal,
   broker: BrokerOptions,
@@ -128,6 +152,8 @@ async function watchSources(
     throw invalid(`--record-size must be at least ${formatBytes(SMALLEST_RECORD_BYTES)}.`);
   if (!record && (onlyFaulty || !flags.payloads || flags.recordSize))
     throw invalid('That option belongs to --record FILE. Add it.');
+  if (record && from.length === 0)
+    throw invalid('--record keeps what a tap:, firehose: or stream: source sees. Add one with --from.');
   if (from.some((source) => effectOnOthers(parseSource(source)) === 'routing')) {
     terminal.note(
       'Note: a message that only this tap matches counts as routed, so it is not returned to its publisher.',
@@ -136,6 +162,8 @@ async function watchSources(
   await monitor({
     ...broker,
     from,
+    probe: await probeOptions(patterns, flags, terminal, broker),
+    journal: journalOptions(flags, terminal, broker),
     stallMs: flags.stall,
     expiryMs: flags.expire,
     openTransfers: flags.maxOpen,
@@ -151,8 +179,7 @@ async function watchSources(
         { event: 'message', at: new Date(at).toISOString(), source, destination, size },
         printable(`${new Date(at).toISOString()} message   ${formatBytes(size)} to ${destination}`),
       ),
-    onSource: (source, problem) =>
-      terminal.note(problem ? `${source}: ${problem.message}` : `Watching ${source}.`),
+    onSource: (source, problem) => terminal.note(problem ? `${source}: ${problem}` : `Watching ${source}.`),
     onListening: (url) => terminal.note(`Metrics are at ${url}/metrics, and health at ${url}/health.`),
   });
 }

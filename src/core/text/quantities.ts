@@ -20,6 +20,7 @@ const TIME_UNITS = units(
   ['s|sec|secs|second|seconds', 1e3],
   ['m|min|mins|minute|minutes', 6e4],
   ['h|hour|hours', 36e5],
+  ['d|day|days', 864e5],
 );
 
 /** Bytes, from `100,000`, `10MB`, `10 MiB` or `1,5 MB`. */

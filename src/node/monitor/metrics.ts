@@ -1,16 +1,26 @@
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
 import { countIn } from '../../core/ranges.ts';
 import type { Transfer } from '../../core/tracking/transfer.ts';
+import type { Source } from '../../core/wire/address.ts';
 import type { Receiver } from '../../engine/receive/receiver.ts';
+import { FindingMetrics } from './finding-metrics.ts';
 
 const ENDS = ['complete', 'verified', 'corrupt', 'expired'];
 
-/** Labels are the states and the sources on the command line, so no sender can add a series. */
+interface Watched {
+  sources: ReadonlyMap<string, Source>;
+  /** The probe's name as a source. */
+  probe: string | undefined;
+  isUp: (source: string) => boolean;
+  isJournalUp: (() => boolean) | undefined;
+}
+
+/** Labels here are the states and the sources on the command line, so no sender can add a series. */
 export function createMetrics(
   receiver: Receiver,
-  sources: string[],
-  isUp: (source: string) => boolean,
-): Registry {
+  { sources: byName, probe, isUp, isJournalUp }: Watched,
+): { registry: Registry; findings: FindingMetrics } {
+  const sources = [...byName.keys()];
   const registry = new Registry();
   const named = <Label extends string>(
     name: string,
@@ -26,11 +36,20 @@ export function createMetrics(
     [...receiver.tracker.open].filter(({ identity }) => identity.source === source);
 
   new Gauge({
-    ...named('up', 'Whether the source is subscribed.'),
+    ...named('up', 'Whether the source is subscribed, and not blind.'),
     collect() {
-      for (const source of sources) this.set({ source }, Number(isUp(source)));
+      for (const source of probe ? [...sources, probe] : sources) this.set({ source }, Number(isUp(source)));
     },
   });
+  if (isJournalUp) {
+    new Gauge({
+      ...named('journal_up', 'Whether the journal can be written.'),
+      labelNames: [],
+      collect() {
+        this.set(Number(isJournalUp()));
+      },
+    });
+  }
   new Gauge({
     ...named('open_transfers', 'Transfers that have not ended.', 'state'),
     collect() {
@@ -50,7 +69,9 @@ export function createMetrics(
         );
     },
   });
-  const transfers = new Counter(named('transfers_total', 'Transfers that reached a state.', 'state'));
+  const transfers = new Counter(
+    named('transfers_total', 'Transfers that reached a state: stalled, or a final one.', 'state'),
+  );
   const durations = new Histogram({
     ...named('transfer_duration_seconds', 'From first to last segment.'),
     buckets: [0.1, 0.5, 1, 5, 15, 60, 300, 1800],
@@ -94,5 +115,8 @@ export function createMetrics(
     },
     messageAdded: ({ source }) => messages.inc({ source }),
   });
-  return registry;
+  const firehoseQueues = [...byName.values()].flatMap((source) =>
+    source.kind === 'firehose' && source.queue !== '#' ? source.queue : [],
+  );
+  return { registry, findings: new FindingMetrics(registry, firehoseQueues) };
 }

@@ -39,12 +39,19 @@ export class Recorder {
     });
   }
 
-  record(transfer: Transfer): Promise<void> {
+  has(transfer: Transfer): boolean {
+    return this.#written.has(transfer);
+  }
+
+  /** `failedLater` says that the probe found it faulty, whatever its source saw. */
+  record(transfer: Transfer, failedLater = false): Promise<void> {
     const { onlyFaulty, withPayloads, maxBytes, file } = this.#options;
     const room = maxBytes / 2 - CAPTURE_START.length;
     return this.#onDisk(async () => {
       const isFaulty =
-        !transfer.hasVerdict || explain(transfer).some(({ code }) => code !== 'payload-dropped');
+        failedLater ||
+        !transfer.hasVerdict ||
+        explain(transfer).some(({ code }) => code !== 'payload-dropped');
       const version =
         transfer.ledger.received + transfer.facts.conflicts.length + Number(transfer.hasVerdict);
       if ((onlyFaulty && !isFaulty) || this.#written.get(transfer) === version) return;

@@ -1,22 +1,92 @@
-import { GIB } from '../../core/bytes.ts';
+import { GIB, MIB } from '../../core/bytes.ts';
+import { messageOf, type Problem } from '../../core/errors.ts';
 import { JOURNAL_STREAM, LOGS_STREAM } from '../../core/route/records.ts';
-import type { AmqpDial } from '../amqp/dial.ts';
+import { quoteWord } from '../../core/text/shell.ts';
+import { JournalWriter } from '../../engine/journal/writer.ts';
+import type { AmqpLink } from '../amqp/amqp-link.ts';
+import { amqpDial, loginOf, parseAmqpUrl, type AmqpDial } from '../amqp/dial.ts';
+import type { BrokerOptions } from '../api.ts';
+import { nodePlatform as platform } from '../platform.ts';
 
-const JOURNAL_BYTES = GIB;
+export interface Retention {
+  ageMs: number;
+  /** For both streams together. */
+  bytes: number;
+}
 
-/** Gives links on which both streams of the journal exist. One that exists already keeps its own retention. */
-export function journalDial(dial: AmqpDial): AmqpDial {
+export interface JournalOptions extends Pick<BrokerOptions, 'url' | 'ca'> {
+  retention?: Retention;
+  /** Called with undefined while all is well. */
+  onProblem?(problem: Problem | undefined): void;
+  /** The journal exists with other limits. The sentence says how to change them. */
+  onOtherRetention?(sentence: string): void;
+}
+
+export interface Journal {
+  /** Gives links on which both streams exist. */
+  dial: AmqpDial;
+  writer: Pick<JournalWriter, 'write' | 'close'>;
+}
+
+const DAY_SECONDS = 86_400;
+export const DEFAULT_RETENTION: Retention = { ageMs: 7 * DAY_SECONDS * 1000, bytes: GIB };
+const STREAMS = [JOURNAL_STREAM, LOGS_STREAM];
+const LARGEST_FILE_BYTES = 256 * MIB;
+
+/** A wrong login or address is told at once. Later trouble is waited out. */
+export async function openJournal(options: JournalOptions): Promise<Journal> {
+  const { retention = DEFAULT_RETENTION } = options;
+  const dial = journalDial(amqpDial(options), retention);
+  const link = await dial();
+  const difference = options.onOtherRetention && (await findDifference(link, retention));
+  link.close();
+  if (difference) {
+    const { 'x-max-age': age, 'x-max-length-bytes': bytes } = argumentsFor(retention);
+    const vhost = quoteWord(loginOf(parseAmqpUrl(options.url)).vhost);
+    const policy = JSON.stringify({ 'max-age': age, 'max-length-bytes': bytes });
+    options.onOtherRetention?.(
+      `The journal exists with other limits than those asked for, and keeps them: ${difference}. ` +
+        'A stream’s arguments cannot change. Unless you have done so, set a policy: ' +
+        `rabbitmqctl set_policy -p ${vhost} --apply-to queues segwatch-journal '^segwatch\\.journal' '${policy}'`,
+    );
+  }
+  return { dial, writer: new JournalWriter(dial, platform, (problem) => options.onProblem?.(problem)) };
+}
+
+/** A stream that exists already keeps its own retention. */
+function journalDial(dial: AmqpDial, retention: Retention): AmqpDial {
   return async () => {
     const link = await dial();
-    for (const stream of [JOURNAL_STREAM, LOGS_STREAM]) {
-      await link.ensureQueue(stream, {
-        'x-queue-type': 'stream',
-        'x-max-age': '7D',
-        'x-max-length-bytes': JOURNAL_BYTES / 2,
-        // A stream is trimmed a whole file at a time.
-        'x-stream-max-segment-size-bytes': JOURNAL_BYTES / 32,
-      });
-    }
+    for (const stream of STREAMS) await link.ensureQueue(stream, argumentsFor(retention));
     return link;
   };
+}
+
+function argumentsFor({ ageMs, bytes }: Retention): Record<string, string | number> {
+  const seconds = Math.ceil(ageMs / 1000);
+  return {
+    'x-queue-type': 'stream',
+    'x-max-age': seconds % DAY_SECONDS === 0 ? `${seconds / DAY_SECONDS}D` : `${seconds}s`,
+    'x-max-length-bytes': Math.floor(bytes / STREAMS.length),
+    // A stream is trimmed a whole file at a time.
+    'x-stream-max-segment-size-bytes': Math.min(Math.floor(bytes / 32), LARGEST_FILE_BYTES),
+  };
+}
+
+/** AMQP tells a queue's arguments only in refusing to declare it with others, which changes nothing. */
+async function findDifference(link: AmqpLink, retention: Retention): Promise<string | undefined> {
+  const wanted = argumentsFor(retention);
+  for (const stream of STREAMS) {
+    try {
+      const channel = await link.openChannel();
+      await channel.assertQueue(stream, { durable: true, arguments: wanted });
+    } catch (error) {
+      const [, name, current = 'none'] =
+        /inequivalent arg '(x-max-age|x-max-length-bytes)'.* current is (?:[^']*'([^']*)')?/s.exec(
+          messageOf(error),
+        ) ?? [];
+      if (name) return `the ${name} of ${stream} is ${current}, not ${wanted[name]}`;
+    }
+  }
+  return undefined;
 }

@@ -1,7 +1,7 @@
 import { messageOf, SegwatchError, type Problem } from '../../core/errors.ts';
 import { wordCause } from '../../core/findings/cause-wording.ts';
 import { DEFAULT_SETTINGS } from '../../core/limits.ts';
-import { BrokerView, type QueueChoice } from '../../core/route/broker-view.ts';
+import { BrokerView, isOwnQueue, type QueueChoice } from '../../core/route/broker-view.ts';
 import { diagnoseBroker } from '../../core/route/diagnose-queue.ts';
 import {
   JOURNAL_VERSION,
@@ -11,7 +11,6 @@ import {
 } from '../../core/route/records.ts';
 import { quoteWord } from '../../core/text/shell.ts';
 import { recallRoutes } from '../../engine/journal/recall.ts';
-import { JournalWriter } from '../../engine/journal/writer.ts';
 import { QueueReporter } from '../../engine/route/queue-reporter.ts';
 import { RouteFollower } from '../../engine/route/route-follower.ts';
 import { Signal } from '../../engine/signal.ts';
@@ -19,8 +18,9 @@ import { amqpDial, type AmqpDial } from '../amqp/dial.ts';
 import { nodePlatform as platform } from '../platform.ts';
 import { keysOf } from './keys.ts';
 import { FactGatherer } from './fact-gatherer.ts';
-import { journalDial } from './journal.ts';
+import { openJournal, type Journal } from './journal.ts';
 import { Management, type ManagementOptions } from './management.ts';
+import { TraceCheck } from './trace-check.ts';
 import { TraceReader } from './trace-reader.ts';
 
 export interface ProbeOptions extends ManagementOptions {
@@ -29,12 +29,14 @@ export interface ProbeOptions extends ManagementOptions {
   maySwitchTracing?: boolean;
   /** Write the records to the journal, on the broker at this address. */
   journalUrl?: string;
+  /** Or to one that is open already. */
+  journal?: Journal;
   stallMs?: number;
   /** Called for each record that says something new. */
   onRecord?(record: SummaryRecord): void;
   onJournalProblem?(problem: Problem | undefined): void;
   /** Called once, when it has all the evidence that it can get. */
-  onReady?(): void;
+  onReady?(view: BrokerView): void;
 }
 
 const POLL_MS = 1_000;
@@ -61,8 +63,10 @@ class Probe {
   readonly #key: string;
   readonly #startedAt = platform.now();
   readonly #wake = new Signal(platform);
-  #journal: JournalWriter | undefined;
+  #journal: Journal | undefined;
   #trace: TraceReader | undefined;
+  /** It runs only while the API cannot tell us whether tracing is on. */
+  #check: TraceCheck | undefined;
   #factsError: SegwatchError | undefined;
   #switchProblem: string | undefined;
   #hasSwitchedTracing = false;
@@ -83,30 +87,29 @@ class Probe {
 
   async run(): Promise<void> {
     const { signal, stallMs = DEFAULT_SETTINGS.stallMs, journalUrl, ca } = this.#options;
-    const toJournal = journalUrl === undefined ? undefined : journalDial(amqpDial({ url: journalUrl, ca }));
-    // A wrong login or address is told at once. Later trouble is waited out.
-    (await toJournal?.())?.close();
-    this.#journal =
-      toJournal &&
-      new JournalWriter(toJournal, platform, (problem) => this.#options.onJournalProblem?.(problem));
+    const onProblem = (problem: Problem | undefined): void => this.#options.onJournalProblem?.(problem);
+    const journal = (this.#journal =
+      journalUrl === undefined
+        ? this.#options.journal
+        : await openJournal({ url: journalUrl, ca, onProblem }));
     const follower = new RouteFollower(
       this.#view,
       platform,
       { stallMs },
       ({ record, transfers, checkpoint }) => {
         this.#options.onRecord?.(record);
-        this.#journal?.write({ ...record, probe: this.#key }, transfers, checkpoint);
+        journal?.writer.write({ ...record, probe: this.#key }, transfers, checkpoint);
       },
     );
     signal?.addEventListener('abort', () => this.#wake.notify());
     let timer: NodeJS.Timeout | undefined;
     try {
-      if (toJournal) follower.resume(await recallRoutes(toJournal, platform, this.#key));
+      if (journal) follower.resume(await recallRoutes(journal.dial, platform, this.#key));
       await this.#poll(follower);
       if (this.#factsError && !signal?.aborted) (await this.#dial()).close();
-      while (this.#trace?.hasTried === false && !signal?.aborted) await this.#wake.wait(STARTING_MS);
+      while (this.#isStarting && !signal?.aborted) await this.#wake.wait(STARTING_MS);
       this.#review(follower);
-      this.#options.onReady?.();
+      this.#options.onReady?.(this.#view);
       timer = setInterval(() => this.#review(follower), REVIEW_MS);
       while (!signal?.aborted) {
         await this.#wake.wait(POLL_MS);
@@ -131,8 +134,13 @@ class Probe {
       this.#factsError = error;
     }
     if (this.#options.signal?.aborted) return;
-    // With no API we cannot know whether tracing is on, and listen in case it is.
-    if (gatherer.isTracing !== false || this.#view.nodes.length > 1)
+    if (this.#factsError) this.#check ??= new TraceCheck(this.#dial);
+    else {
+      this.#check?.stop();
+      this.#check = undefined;
+    }
+    // While we do not know whether tracing is on, we listen in case it is.
+    if (this.#isTracing !== false || this.#view.nodes.length > 1)
       this.#trace ??= new TraceReader(this.#dial, this.#view, follower);
     void this.#trace?.rebind();
   }
@@ -153,26 +161,37 @@ class Probe {
     this.#reportSelf(follower, false);
   }
 
+  get #isStarting(): boolean {
+    return this.#trace?.hasTried === false || this.#check?.tracing.state === 'checking';
+  }
+
+  /** On the node that we talk to. */
+  get #isTracing(): boolean | undefined {
+    const state = this.#check?.tracing.state;
+    return state === 'on' || state === 'off' ? state === 'on' : this.#gatherer.isTracing;
+  }
+
   get #hasFacts(): boolean {
     const { hasStatistics, seesAll } = this.#gatherer;
     return !this.#factsError && hasStatistics && seesAll && platform.now() - this.#view.statusAt < STALE_MS;
   }
 
   get #seesTrace(): boolean {
-    const isOn = this.#gatherer.isTracing !== false || this.#untracedNodes.length < this.#view.nodes.length;
+    const isOn = this.#isTracing !== false || this.#untracedNodes.length < this.#view.nodes.length;
     return isOn && (this.#trace?.isReading ?? false);
   }
 
   /** The API tells only of the node that answers. Any other is known by the traces that it sends. */
   get #untracedNodes(): string[] {
-    const { node, isTracing } = this.#gatherer;
+    const { node } = this.#gatherer;
     const isHeard = (name: string): boolean =>
       platform.now() - (this.#trace?.heardAt.get(name) ?? -Infinity) < HEARD_MS;
-    return this.#view.nodes.filter((name) => (name === node ? !isTracing : !isHeard(name)));
+    return this.#view.nodes.filter((name) => (name === node ? !this.#isTracing : !isHeard(name)));
   }
 
   #blindSpots(follower: RouteFollower): string[] {
-    const { isTracing, blindSpots } = this.#gatherer;
+    const { blindSpots } = this.#gatherer;
+    const isTracing = this.#isTracing;
     const traceOn = `rabbitmqctl trace_on -p ${quoteWord(this.#management.vhost)}`;
     const untraced = this.#untracedNodes;
     const spots = [
@@ -190,6 +209,8 @@ class Probe {
       spots.push(
         `No trace comes from ${untraced.join(', ')}: either no client uses it, or tracing is off there. What its clients publish and get is not seen. Run ${traceOn} on each node.`,
       );
+    } else if (isTracing === false && this.#factsError) {
+      spots.push(`Tracing is off, so we follow no transfer. Switch it on with ${traceOn}.`);
     } else if (isTracing === false) {
       spots.push(
         `Tracing is off, so we see queues as a whole and follow no single transfer. To investigate, add --trace, or run ${traceOn}. It slows the broker down.`,
@@ -209,11 +230,10 @@ class Probe {
       startedAt: this.#startedAt,
       vhost: this.#management.vhost,
       pattern: view.choice.followed.join(' '),
-      exchanges: [...view.exchanges.keys()].filter(Boolean).slice(0, 1_000),
+      exchanges: [...view.exchanges.keys()].filter((name) => name && !isOwnQueue(name)).slice(0, 1_000),
       evidence: {
         facts: this.#hasFacts,
-        trace:
-          this.#seesTrace && (this.#gatherer.isTracing !== undefined || Boolean(this.#trace?.heardAt.size)),
+        trace: this.#seesTrace && (this.#isTracing !== undefined || Boolean(this.#trace?.heardAt.size)),
       },
       blindSpots: this.#blindSpots(follower),
       findings: this.#factsError ? [] : diagnoseBroker(view, at).slice(0, 20).map(wordCause),
@@ -227,13 +247,14 @@ class Probe {
 
   #report(record: SummaryRecord): void {
     this.#options.onRecord?.(record);
-    this.#journal?.write(record);
+    this.#journal?.writer.write(record);
   }
 
   /** Leaves the virtual host as we found it. */
   async #leave(follower: RouteFollower): Promise<void> {
     if (this.#last) this.#reportSelf(follower, true);
-    await Promise.all([this.#trace?.stop(CLOSE_MS), this.#journal?.close(CLOSE_MS)]);
+    this.#check?.stop();
+    await Promise.all([this.#trace?.stop(CLOSE_MS), this.#journal?.writer.close(CLOSE_MS)]);
     if (!this.#hasSwitchedTracing) return;
     // The signal has aborted our own client's requests.
     const gatherer = new FactGatherer(new Management({ ...this.#options, signal: undefined }), this.#view);
