@@ -5,7 +5,7 @@ import * as v from 'valibot';
 import { expect, onTestFinished, test } from 'vitest';
 import { JOURNAL_STREAM, summarySchema, type SummaryRecord } from '../../core/route/records.ts';
 import { openCapture } from '../../engine/capture/capture-file.ts';
-import { startTestBroker } from '../../host/testing/broker.ts';
+import { startTestBroker, WITHOUT_MANAGEMENT } from '../../host/testing/broker.ts';
 import { runSegwatch, type RunningCommand } from '../../host/testing/command.ts';
 import { pick, segmentsOf, type Partner } from '../../host/testing/partner.ts';
 import { rig, SOON } from '../../host/testing/rig.ts';
@@ -111,6 +111,29 @@ test('a firehose is down after a restart has switched tracing off', { timeout: 2
   await expect.poll(watcher.health, A_MINUTE).toEqual(UP);
   expect(watcher.stderr()).toMatch(/Watching firehose:jobs\.\n$/);
 });
+
+test(
+  'a firehose is down while an alarm keeps it from checking @any-broker',
+  { timeout: 240_000 },
+  async () => {
+    const extraConfig = 'disk_free_limit.absolute = 1000000GB';
+    const broker = await startTestBroker({ ...WITHOUT_MANAGEMENT, trace: false, extraConfig });
+    onTestFinished(() => broker.dispose());
+    const command = runSegwatch([
+      'watch',
+      '--from',
+      'firehose:jobs',
+      '--listen',
+      '0',
+      '--url',
+      broker.amqpUrl,
+    ]);
+    onTestFinished(async () => void (await command.stop('SIGKILL')));
+    const watcher = await watching(command, 'firehose:jobs');
+    await expect.poll(watcher.stderr, SOON).toContain('disk alarm');
+    expect([await watcher.health(), await watcher.stop()]).toEqual([DOWN, 0]);
+  },
+);
 
 test.each([
   ['with the trace', ['--trace'], ['publisher', 'publisher']],

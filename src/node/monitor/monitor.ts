@@ -13,6 +13,7 @@ import { amqpDial, loginOf, parseAmqpUrl } from '../amqp/dial.ts';
 import type { BrokerOptions } from '../api.ts';
 import { nodePlatform as platform } from '../platform.ts';
 import { openJournal, type JournalOptions } from '../probe/journal.ts';
+import { keysOf } from '../probe/keys.ts';
 import { probe, type ProbeOptions } from '../probe/probe.ts';
 import type { FindingMetrics } from './finding-metrics.ts';
 import { serveMetrics, type MetricsServer } from './metrics-server.ts';
@@ -121,13 +122,12 @@ class Monitor {
     let probing: Promise<void> | undefined;
     try {
       const dial = amqpDial(options);
-      const url = parseAmqpUrl(options.url);
-      const { vhost } = loginOf(url);
+      const { vhost } = loginOf(parseAmqpUrl(options.url));
       if (options.record?.withPayloads)
         ({ store: this.#store, close: closeStore } = await keepingStore(receiver.tracker));
       await this.#recorder?.start();
       server = options.listen && (await this.#serve(options.listen));
-      if (options.journal) await this.#openJournal(options.journal, url.hostname, vhost);
+      if (options.journal) await this.#openJournal(options.journal, vhost);
       this.#listen();
       this.#sources = new Sources(this.#from, {
         dial,
@@ -171,7 +171,7 @@ class Monitor {
     return server;
   }
 
-  async #openJournal(journal: JournalOptions, host: string, vhost: string): Promise<void> {
+  async #openJournal(journal: JournalOptions, vhost: string): Promise<void> {
     const opened = await openJournal({
       ...journal,
       onProblem: (problem) => {
@@ -180,7 +180,9 @@ class Monitor {
       },
     });
     const sources = [...this.#from.keys()];
-    this.#journal = new WatchJournal({ ...opened, host, vhost, sources, routes: this.#routes });
+    const choice = { followed: [], parked: [], shared: [] };
+    const brokerKey = keysOf({ url: this.#options.url, journalUrl: journal.url, choice }).probe;
+    this.#journal = new WatchJournal({ ...opened, brokerKey, vhost, sources, routes: this.#routes });
   }
 
   #listen(): void {
@@ -226,6 +228,7 @@ class Monitor {
       ca,
       stallMs,
       signal,
+      journalUrl: this.#options.journal?.url,
       journal: this.#journal?.forProbe,
       onReady: (view) => {
         if (this.#suspects) this.#suspects.view = view;

@@ -51,8 +51,8 @@ export class Sources {
 
   /** A firehose that is subscribed while tracing is off is not up. */
   isUp(name: string): boolean {
-    const state = this.#checkOf(name)?.tracing.state;
-    return this.#isConnected(name) && state !== 'off' && state !== 'checking';
+    const state = this.#checkOf(name)?.tracing.state ?? 'on';
+    return this.#isConnected(name) && (state === 'on' || state === 'unknown');
   }
 
   async stop(): Promise<void> {
@@ -90,6 +90,11 @@ export class Sources {
       this.problems.delete(name);
       this.#context.onSource(name, undefined);
     }
+    if (tracing.state === 'blocked')
+      return this.#tell(
+        name,
+        'We cannot check that tracing is on until the broker’s memory or disk alarm ends.',
+      );
     // What a transfer lacks from a time without tracing is our own outage, and nobody's fault.
     const health = receiver.tracker.health(name);
     if (tracing.state === 'off') {

@@ -8,7 +8,8 @@ import { isCopy, setLatest, type ProbeRoutes } from './probe-routes.ts';
 import { describeSourceRoute, isTransfer, placeOf } from './source-route.ts';
 
 interface WatchJournalContext extends Journal {
-  host: string;
+  /** Tells the watched broker and virtual host from others that share the journal. */
+  brokerKey: string;
   vhost: string;
   sources: string[];
   routes: ProbeRoutes;
@@ -36,10 +37,10 @@ export class WatchJournal {
   #heartbeat = { said: '', at: -Infinity };
 
   constructor(context: WatchJournalContext) {
-    const { dial, host, vhost, sources } = context;
+    const { dial, brokerKey, sources } = context;
     this.#context = context;
     this.#run = {
-      key: JSON.stringify([host, vhost, sources.map(placeOf).sort()]),
+      key: JSON.stringify([brokerKey, sources.map(placeOf).sort()]),
       startedAt: platform.now(),
     };
     if (sources.some((name) => traitsOfName(name).canBeReread))

@@ -29,7 +29,7 @@ export interface ProbeOptions extends ManagementOptions {
   maySwitchTracing?: boolean;
   /** Write the records to the journal, on the broker at this address. */
   journalUrl?: string;
-  /** Or to one that is open already. */
+  /** That journal, if it is open already. */
   journal?: Journal;
   stallMs?: number;
   /** Called for each record that says something new. */
@@ -88,10 +88,9 @@ class Probe {
   async run(): Promise<void> {
     const { signal, stallMs = DEFAULT_SETTINGS.stallMs, journalUrl, ca } = this.#options;
     const onProblem = (problem: Problem | undefined): void => this.#options.onJournalProblem?.(problem);
-    const journal = (this.#journal =
-      journalUrl === undefined
-        ? this.#options.journal
-        : await openJournal({ url: journalUrl, ca, onProblem }));
+    let { journal } = this.#options;
+    if (journalUrl !== undefined) journal ??= await openJournal({ url: journalUrl, ca, onProblem });
+    this.#journal = journal;
     const follower = new RouteFollower(
       this.#view,
       platform,

@@ -7,7 +7,8 @@ import type { AmqpDial } from '../amqp/dial.ts';
 import { nodePlatform as platform } from '../platform.ts';
 
 export type Tracing =
-  | { state: 'checking' | 'on' | 'off' }
+  /** `blocked` is an alarm that has held back the first canary. */
+  | { state: 'checking' | 'blocked' | 'on' | 'off' }
   /** The broker would not let us try. */
   | { state: 'unknown'; reason: string };
 
@@ -82,8 +83,7 @@ export class TraceCheck {
     );
     const check = (): void => {
       if (round) {
-        if (link.blockedBy && this.tracing.state === 'checking')
-          this.#set({ state: 'unknown', reason: `The broker blocks publishers (${link.blockedBy}).` });
+        if (link.blockedBy && this.tracing.state === 'checking') this.#set({ state: 'blocked' });
         return;
       }
       round = { awaited: 2, wasTraced: false, at: platform.now() };
