@@ -14,7 +14,7 @@ export const LOGS_STREAM = 'segwatch.journal.logs';
 const head = { version: v.literal(JOURNAL_VERSION), key: v.string(), at: timeSchema };
 const optionalText = v.optional(v.string());
 
-const findingSchema = v.object({
+export const findingSchema = v.object({
   /** Any text, since a later probe may know more codes. */
   code: v.string(),
   severity: v.picklist(['fault', 'warning', 'note']),
@@ -30,7 +30,7 @@ const findingSchema = v.object({
   ranges: v.array(v.tuple([countSchema, countSchema])),
 });
 
-const stopSchema = v.object({
+export const stopSchema = v.object({
   /**
    * A `queue` stop is what the queue delivered, to all its consumers together. Those follow it in the list.
    * A `source` stop is what a watcher's tap, firehose or stream saw. It is named by that source, and stands alone.
@@ -52,7 +52,7 @@ const stopSchema = v.object({
   bar: v.pipe(v.string(), v.regex(/^[#x.]+$/)),
 });
 
-const routeSchema = v.pipe(
+export const routeSchema = v.pipe(
   v.object({
     ...head,
     type: v.literal('route'),

@@ -1,21 +1,24 @@
 import { MIB } from '../../core/bytes.ts';
 import { filterMatcher, searchableRoute, type Searchable } from '../../core/route/filter.ts';
 import { isMeantBy } from '../../core/route/links.ts';
+import { packRoute } from '../../core/route/packed-route.ts';
 import type { RouteRecord } from '../../core/route/records.ts';
 import type { ArchiveView, RouteQuery } from '../protocol.ts';
 import { Latest } from './latest.ts';
 
-const KEPT = { count: 300_000, bytes: 192 * MIB };
+const KEPT = { count: Infinity, bytes: 192 * MIB };
+/** What a route takes besides its two texts. */
+const ENTRY_BYTES = 300;
 const LISTED_CHOICES = 1_000;
 
-/** A route at rest. Its record stays text, which takes a third of the memory that its objects would. */
+/** A route at rest. Its record is packed, which takes a fraction of the memory that its objects would. */
 export interface Archived extends Searchable {
   key: string;
   id: string | undefined;
   offset: number;
   heardAt: number;
   missingCount: number;
-  text: string;
+  packed: string;
   bytes: number;
 }
 
@@ -26,13 +29,14 @@ export class Archive {
   readonly #kept = new Latest<Archived>(KEPT, () => this.evicted++);
 
   /** Returns whether it is the latest record of its route so far. */
-  put(record: RouteRecord, stored: Pick<Archived, 'text' | 'offset' | 'heardAt'>): boolean {
+  put(record: RouteRecord, stored: Pick<Archived, 'offset' | 'heardAt'>): boolean {
     const { key, id, stops, focus } = record;
-    const { text, offset, heardAt } = stored;
+    const { offset, heardAt } = stored;
     if (offset <= (this.#kept.get(key)?.offset ?? -1)) return false;
     const missingCount = stops[focus]?.missingCount ?? 0;
     const { words, state, outcome, needsAttention, causes, queues } = searchableRoute(record, false);
-    const bytes = text.length + words.length;
+    const packed = packRoute(record);
+    const bytes = packed.length + words.length + ENTRY_BYTES;
     // Written out, since a spread would leave each of very many objects several times as large.
     this.#kept.set(key, {
       key,
@@ -40,7 +44,7 @@ export class Archive {
       offset,
       heardAt,
       missingCount,
-      text,
+      packed,
       bytes,
       words,
       state,

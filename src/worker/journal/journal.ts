@@ -17,7 +17,7 @@ const REVIEW_MS = 1_000;
 const FIRST_CHOICE_MS = 100;
 /** A history of more records than this is slow to read, so its end is read meanwhile. */
 const LONG_HISTORY = 200;
-const NEWEST_RECORDS = 500;
+const NEWEST_RECORDS = 300;
 /** The probe's clock, which dates a route, may be this far from the broker's, which dates its records. */
 const CLOCK_SLACK_MS = 600_000;
 
@@ -133,7 +133,10 @@ export class Journal {
       else this.#findOldest(reading);
       setTimeout(() => reading.count < LONG_HISTORY && this.routes.choose(), FIRST_CHOICE_MS);
     }
-    if (reading.count === LONG_HISTORY && !isCaughtUp) this.#readNewest(reading);
+    if (reading.count === LONG_HISTORY && !isCaughtUp) {
+      this.routes.setReading(true);
+      this.#readNewest(reading);
+    }
 
     if (record.type === 'queue') this.#queues.put(record, text.length);
     else if (record.type === 'probe') {
@@ -195,9 +198,9 @@ export class Journal {
       this.#linked?.key !== key ||
       offset + 1 >= (reading.allKeptFrom ?? Infinity);
     const fromMs = Math.max((at ?? 0) - CLOCK_SLACK_MS, 0);
-    void readMentions(reading.dial, platform, { word: key, fromMs, isOver }, ({ record, text, offset }) => {
+    void readMentions(reading.dial, platform, { word: key, fromMs, isOver }, ({ record, offset }) => {
       if (reading !== this.#reading || record.type !== 'route' || !this.#isLinked(record)) return;
-      this.routes.put(record, { text, offset, heardAt: record.at }, true);
+      this.routes.put(record, { offset, heardAt: record.at }, true);
     })
       .catch(() => {})
       .then(() => {
@@ -229,7 +232,10 @@ export class Journal {
   }
 
   #changed(): void {
-    if (this.#reading?.reader.status.isCaughtUp) this.routes.choose();
+    if (this.#reading?.reader.status.isCaughtUp) {
+      this.routes.setReading(false);
+      this.routes.choose();
+    }
     this.#searchForLinked();
     this.#tellPage();
     this.#onSourceChange();

@@ -1,4 +1,5 @@
 import { isMeantBy } from '../../core/route/links.ts';
+import { unpackRoute } from '../../core/route/packed-route.ts';
 import type { RouteRecord } from '../../core/route/records.ts';
 import type { Receiver } from '../../engine/receive/receiver.ts';
 import type { Changes, RouteQuery, RouteView } from '../protocol.ts';
@@ -9,6 +10,8 @@ import { Copies } from './copies.ts';
 
 /** The page has this many of the latest routes, whatever its filter. */
 const LATEST = 2_000;
+/** While the history is still being read, fewer are listed, since most would soon have to give way. */
+const MEANWHILE = 200;
 const PER_UPDATE = 500;
 /** With no news for this long, a route is likely one that its probe has forgotten. */
 const FOLLOWED_MS = 600_000;
@@ -30,6 +33,7 @@ export class Routes {
   #query: RouteQuery = { filter: { text: '', state: '', cause: '', queue: '' }, limit: LATEST };
   /** The archive has changed since the routes were last chosen from it. */
   #isStale = false;
+  #isReading = false;
 
   constructor(receiver: Receiver, updates: Updates) {
     this.#updates = updates;
@@ -56,7 +60,7 @@ export class Routes {
   }
 
   /** News is listed at once. History waits for `choose`, since most of it is soon out of the list again. */
-  put(record: RouteRecord, stored: Pick<Archived, 'text' | 'offset' | 'heardAt'>, isNews: boolean): void {
+  put(record: RouteRecord, stored: Pick<Archived, 'offset' | 'heardAt'>, isNews: boolean): void {
     if (!this.#archive.put(record, stored)) return;
     this.#isStale = true;
     if (isNews) this.#list(record, stored);
@@ -68,20 +72,25 @@ export class Routes {
     this.choose();
   }
 
+  setReading(isReading: boolean): void {
+    this.#isStale ||= isReading !== this.#isReading;
+    this.#isReading = isReading;
+  }
+
   /** Works out afresh which routes the page is to have. */
   choose(): void {
     if (!this.#isStale) return;
     this.#isStale = false;
-    const chosen = this.#archive.choose(this.#query, LATEST);
+    const chosen = this.#isReading
+      ? this.#archive.choose({ ...this.#query, limit: MEANWHILE }, MEANWHILE)
+      : this.#archive.choose(this.#query, LATEST);
     const keys = new Set(chosen.map(({ key }) => key));
     for (const { record } of this.#listed.values()) {
       // Without its route, a copy would get a row of its own, and the route's findings would be lost to it.
       if (!keys.has(record.key) && this.#copies.of(record).length === 0) this.#unlist(record);
     }
     for (const each of chosen) {
-      // The text has passed the schema on its way into the archive.
-      if (this.#listed.get(each.key)?.offset !== each.offset)
-        this.#list(JSON.parse(each.text) as RouteRecord, each);
+      if (this.#listed.get(each.key)?.offset !== each.offset) this.#list(unpackRoute(each.packed), each);
     }
     this.#updates.refresh('archive', () =>
       this.#archive.describe(this.#query, (key) => this.#listed.has(key)),

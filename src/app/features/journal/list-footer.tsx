@@ -17,8 +17,7 @@ export default function ListFooter(): ReactNode {
       {matching > 0 && (
         <p className="list-foot row small">
           <span className="grow">
-            {plural(matching, 'older transfer is', 'older transfers are')} not listed. The filters search them
-            too.
+            {plural(matching, 'older transfer is', 'older transfers are')} not listed, but searched.
           </span>
           {limit < MOST && (
             <button className="small fixed" onClick={() => useFilter.setState({ limit: limit + MORE })}>
