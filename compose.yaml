@@ -1,6 +1,7 @@
-# RabbitMQ and the dashboard, on this machine's loopback only:
+# RabbitMQ, a probe and the dashboard, on this machine's loopback only:
 #   SEGWATCH_PASSWORD=... docker compose up
-# Then open http://127.0.0.1:8674, and connect to 127.0.0.1:15674 as segwatch.
+# Then open http://127.0.0.1:8674, and log in as segwatch. The password goes into a URL, so keep it to letters,
+# digits, - and _.
 name: segwatch
 
 services:
@@ -30,7 +31,7 @@ services:
       start_period: 60s
 
   dashboard:
-    build:
+    build: &segwatch
       context: .
       dockerfile_inline: |
         FROM node:22-slim
@@ -38,7 +39,9 @@ services:
         COPY . .
         RUN npm run build && npm prune --omit=dev --ignore-scripts
         USER node
-        CMD ["node", "dist/node/segwatch.js", "serve", "--host", "0.0.0.0", "--port", "8674"]
+        ENTRYPOINT ["node", "dist/node/segwatch.js"]
+    # The browser connects to the broker, so this is its address on the host.
+    command: serve --host 0.0.0.0 --port 8674 --broker 127.0.0.1:15674
     depends_on:
       rabbitmq:
         condition: service_healthy
@@ -46,6 +49,21 @@ services:
       - 127.0.0.1:8674:8674
     healthcheck:
       test: [CMD, node, -e, "fetch('http://127.0.0.1:8674/health').then((r) => process.exit(r.ok ? 0 : 1))"]
+      interval: 10s
+
+  probe:
+    build: *segwatch
+    command: 'watch --from broker: --journal --host 0.0.0.0 --listen 9674'
+    environment:
+      SEGWATCH_URL: amqp://segwatch:${SEGWATCH_PASSWORD}@rabbitmq
+    restart: unless-stopped
+    depends_on:
+      rabbitmq:
+        condition: service_healthy
+    ports:
+      - 127.0.0.1:9674:9674
+    healthcheck:
+      test: [CMD, node, -e, "fetch('http://127.0.0.1:9674/health').then((r) => process.exit(r.ok ? 0 : 1))"]
       interval: 10s
 
 configs:

@@ -102,7 +102,7 @@ test('compose.yaml is valid, is on loopback only, and has no default password @a
   await expect(config('')).rejects.toThrow('Set SEGWATCH_PASSWORD');
   const services = Object.values(JSON.parse(await config('secret')).services);
   expect(services.flatMap(({ ports }) => ports.map(({ host_ip }) => host_ip))).toEqual(
-    Array(4).fill('127.0.0.1'),
+    Array(5).fill('127.0.0.1'),
   );
-  expect(services.map(({ healthcheck }) => healthcheck.test[0])).toEqual(['CMD', 'CMD']);
+  expect(services.map(({ healthcheck }) => healthcheck.test[0])).toEqual(['CMD', 'CMD', 'CMD']);
 });

@@ -18,10 +18,19 @@ test('the recipe in docs/nginx.conf serves the page and the broker over TLS unde
   const dir = testInfo.outputPath('nginx');
   const { cert, key } = makeCertificate(dir);
   const port = await freePort();
+  // As an editor on Windows saves it.
+  const preset = join(dir, 'preset.json');
+  const writePreset = (address: string) =>
+    writeFile(
+      preset,
+      `\uFEFF${JSON.stringify({ version: 1, preset: { broker: address, vhost: broker.vhost } })}\r\n`,
+    );
+  await writePreset('ws://ada:secret@127.0.0.1/ws');
   const recipe = (await readFile(join(PROJECT_ROOT, 'docs/nginx.conf'), 'utf8'))
     .replace('listen 443', `listen 127.0.0.1:${port}`)
     .replace('/etc/ssl/example.org.crt', cert)
     .replace('/etc/ssl/example.org.key', key)
+    .replace('/etc/segwatch/preset.json', preset)
     .replace('/srv/segwatch/', join(PROJECT_ROOT, 'dist/page/'))
     .replace('127.0.0.1:15674', new URL(broker.stompUrl).host);
   const tempPaths = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
@@ -44,6 +53,7 @@ test('the recipe in docs/nginx.conf serves the page and the broker over TLS unde
     const dashboard = new Dashboard(page, `https://127.0.0.1:${port}/segwatch`);
     await expect(async () => expect(await request.get(dashboard.url)).toBeOK()).toPass();
     await dashboard.goto();
+    await expect(page.getByText('Take the login out of the broker’s address')).toBeVisible();
     // The page refuses this before it opens any socket.
     await dashboard.connectTo({
       'Web-STOMP address': 'ws://broker.invalid:15674/ws',
@@ -51,8 +61,13 @@ test('the recipe in docs/nginx.conf serves the page and the broker over TLS unde
       Password: broker.passcode,
       'Virtual host': broker.vhost,
     });
-    await expect(page.getByRole('alert')).toContainText('This page came over https:');
-    await dashboard.connectTo({ 'Web-STOMP address': `127.0.0.1:${port}/segwatch/ws` });
+    await expect(page.getByRole('alert').last()).toContainText('This page came over https:');
+
+    await writePreset(`127.0.0.1:${port}/segwatch/ws`);
+    await page.evaluate(() => sessionStorage.clear());
+    await page.reload();
+    await expect(dashboard.dialog).toHaveAccessibleName('Log in');
+    await dashboard.connectTo({ User: broker.login, Password: broker.passcode });
     await dashboard.expectConnection('connected');
     await dashboard.send({ 'Payload size': '20 MB', 'Segment size': '4 MB' });
     await dashboard.expectNewest({ state: 'verified' });

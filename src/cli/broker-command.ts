@@ -2,7 +2,7 @@ import { readFile } from 'node:fs/promises';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { attempt, invalid, messageOf, SegwatchError, type ErrorCode } from '../core/errors.ts';
 import { parseCount, parseDuration } from '../core/text/quantities.ts';
-import { runningBroker } from '../host/data-folder.ts';
+import { attachedHost, runningBroker } from '../host/data-folder.ts';
 import { stopSignal } from '../host/system/processes.ts';
 import type { BrokerOptions } from '../node/api.ts';
 import type { Terminal } from './terminal.ts';
@@ -74,6 +74,9 @@ export async function runWithBroker(
     const url = flags.url || (await runningBroker(flags.dataDir))?.amqpUrl;
     if (!url)
       throw invalid('No local broker is running. Give --url, set SEGWATCH_URL, or run `segwatch start`.');
+    const attached = flags.url ? undefined : await attachedHost(flags.dataDir);
+    if (attached)
+      terminal.note(`With no --url, this is about the private broker, and not about ${attached}.`);
     await work({ url, ca: flags.ca && (await readAuthority(flags.ca)), signal });
   } catch (error) {
     if (!(error instanceof SegwatchError)) throw error;
@@ -132,7 +135,7 @@ export function withoutPasswords(text: string): string {
   return text.replace(/(\w+:\/\/[^:\s/]*:)\S*@/g, '$1***@');
 }
 
-async function readAuthority(path: string): Promise<string> {
+export async function readAuthority(path: string): Promise<string> {
   try {
     return await readFile(path, 'utf8');
   } catch (error) {

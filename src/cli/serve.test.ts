@@ -18,8 +18,12 @@ test.each([
   ['--port', '65536', 'from 0 to 65535'],
   ['--port', 'http', 'from 0 to 65535'],
   ['--host', '', 'must not be empty'],
+  ['--broker', 'wss://ada:se/cret@127.0.0.1/ws', 'Take the login out'],
+  ['--broker', 'amqp://127.0.0.1', 'needs its Web-STOMP address'],
+  ['--vhost', 'orders', 'need --broker'],
 ])('serve %s "%s" is refused', async (flag, value, reason) => {
   const command = runSegwatch(['serve', flag, value]);
   expect(await command.ended).toBe(1);
   expect(command.stderr()).toContain(reason);
+  expect(command.stderr()).not.toContain('cret');
 });

@@ -1,6 +1,7 @@
 import { resolve } from 'node:path';
-import { Command } from 'commander';
+import { Command, Option } from 'commander';
 import { messageOf } from '../core/errors.ts';
+import type { Attached } from '../host/attached.ts';
 import { launch, type Ready } from '../host/launcher.ts';
 import type { PageFiles } from '../host/page-server.ts';
 import type { BrokerAccess } from '../host/rabbitmq/node-spec.ts';
@@ -8,7 +9,9 @@ import { stopSignal } from '../host/system/processes.ts';
 import { openBrowser } from '../host/system/programs.ts';
 import { probe } from '../node/probe/probe.ts';
 import { parseNonEmpty, parsePort } from './arguments.ts';
-import { reportFailure } from './terminal.ts';
+import { checkAttachment, type AttachFlags, type Attachment } from './attach.ts';
+import { withoutPasswords } from './broker-command.ts';
+import { printable, reportFailure } from './terminal.ts';
 
 /** `files` replaces the built page, for hot reload. */
 export function startCommand(files?: PageFiles): Command {
@@ -19,18 +22,28 @@ export function startCommand(files?: PageFiles): Command {
     .option('--no-open', 'do not open a browser')
     .option('--json', 'once ready, print the addresses as one line of JSON')
     .option('--allow-guest', 'also accept the login guest/guest')
+    .addOption(
+      new Option(
+        '--attach [amqp-url]',
+        'look at another broker, and keep the journal on the private one (default: SEGWATCH_URL)',
+      ).conflicts('journal'),
+    )
+    .option('--management <url>', 'with --attach, its management API (default: the usual port of its host)')
+    .option('--ca <file>', 'with --attach, a private certificate authority, as PEM')
+    .option('--trace', 'with --attach, switch its tracing on until Segwatch stops; this slows it down')
     .option('--no-trace', 'leave tracing off; firehose sources then see nothing')
     .option('--no-journal', 'run no probe, so that the page shows only its own sources')
+    .configureOutput({ outputError: (text, write) => write(withoutPasswords(text)) })
     .action((flags: StartFlags) => start(flags, files).catch(reportFailure));
 }
 
-interface StartFlags {
+interface StartFlags extends AttachFlags {
   port?: number;
   dataDir?: string;
   open: boolean;
   json?: true;
   allowGuest?: true;
-  trace: boolean;
+  trace?: boolean;
   journal: boolean;
 }
 
@@ -43,24 +56,34 @@ async function start(flags: StartFlags, files: PageFiles | undefined): Promise<v
         "reach localhost, can read and send this broker's messages.",
     );
   }
+  const attachment = await checkAttachment(flags, signal);
+  const attached = attachment?.attached;
   await launch({
     port: flags.port,
     dataDir: flags.dataDir && resolve(flags.dataDir),
     allowGuest: flags.allowGuest ?? false,
-    trace: flags.trace,
+    trace: flags.trace ?? true,
+    attached,
     files,
     signal,
     announce: (sentence) => console.error(sentence),
-    startProbe: flags.journal ? startProbe : undefined,
+    startProbe: flags.journal ? (access) => startProbe(access, attachment, flags.trace) : undefined,
     onReady(ready) {
-      console.log(flags.json ? jsonLine(ready) : summary(ready));
+      if (flags.json) console.log(jsonLine(ready, attached));
+      if (attached) (flags.json ? console.error : console.log)(attachedSummary(ready, attached));
+      else if (!flags.json) console.log(summary(ready));
       if (flags.open) openBrowser(ready.url);
     },
   });
 }
 
 /** The page works without a probe, so a failure is only told. */
-function startProbe({ amqpUrl, managementUrl }: BrokerAccess): Promise<() => Promise<void>> {
+function startProbe(
+  { amqpUrl, managementUrl }: BrokerAccess,
+  attachment: Attachment | undefined,
+  trace: boolean | undefined,
+): Promise<() => Promise<void>> {
+  let told: string[] = [];
   const stop = new AbortController();
   return new Promise((resolve) => {
     const stopProbe = (): Promise<void> => {
@@ -68,12 +91,17 @@ function startProbe({ amqpUrl, managementUrl }: BrokerAccess): Promise<() => Pro
       return ended;
     };
     const ended = probe({
-      url: amqpUrl,
-      management: managementUrl,
+      ...(attachment?.options ?? { url: amqpUrl, management: managementUrl }),
+      maySwitchTracing: attachment && trace,
       journalUrl: amqpUrl,
       choice: { followed: [], parked: [], shared: [] },
       signal: stop.signal,
       onReady: () => resolve(stopProbe),
+      onRecord(record) {
+        if (!attachment || record.type !== 'probe' || record.hasStopped) return;
+        for (const spot of record.blindSpots) if (!told.includes(spot)) console.error(printable(spot));
+        told = record.blindSpots;
+      },
     }).catch((error: unknown) => {
       console.error(`The probe has stopped, so the page shows no routes or queues. ${messageOf(error)}`);
       resolve(stopProbe);
@@ -81,8 +109,21 @@ function startProbe({ amqpUrl, managementUrl }: BrokerAccess): Promise<() => Pro
   });
 }
 
-function jsonLine({ url, access: { stompUrl, amqpUrl, managementUrl } }: Ready): string {
-  return JSON.stringify({ url, stompUrl, amqpUrl, managementUrl });
+function jsonLine({ url, access: { stompUrl, amqpUrl, managementUrl } }: Ready, attached?: Attached): string {
+  return JSON.stringify({ url, stompUrl, amqpUrl, managementUrl, attached });
+}
+
+function attachedSummary({ url, dataDir }: Ready, { host, vhost }: Attached): string {
+  return `
+Segwatch is at ${url}
+
+  Looking at  ${host}, virtual host ${printable(vhost)}
+  Journal     on a private RabbitMQ, in ${dataDir}
+
+Its links are local: they open only on this machine, while Segwatch is attached to this broker.
+What the page itself sends or taps stays on the private RabbitMQ.
+
+Press Ctrl+C to stop.`;
 }
 
 // Without the password, because terminal output ends up in logs and bug reports.

@@ -1,4 +1,5 @@
 import cliProgress from 'cli-progress';
+import { SegwatchError } from '../core/errors.ts';
 import { HostError } from '../host/host-error.ts';
 
 const MOST_BARS = 10;
@@ -76,7 +77,7 @@ export function printable(text: string): string {
 
 /** Prints a failure that the user can put right, and sets the exit code. Any other keeps its stack. */
 export function reportFailure(error: unknown): void {
-  if (!(error instanceof HostError)) throw error;
+  if (!(error instanceof HostError || error instanceof SegwatchError)) throw error;
   console.error(error.message);
   process.exitCode = 1;
 }

@@ -1,4 +1,4 @@
-import type { Command } from 'commander';
+import { Option, type Command } from 'commander';
 import { invalid } from '../core/errors.ts';
 import type { WordedFinding } from '../core/findings/finding.ts';
 import { formatBytes } from '../core/text/format.ts';
@@ -71,7 +71,11 @@ export function watchCommand(): Command {
     .option(...MANAGEMENT_OPTION)
     .option('--trace', 'let the probe switch tracing on, and off again when it stops')
     .option('--journal', 'write what is seen to the stream segwatch.journal, for the page')
-    .option('--journal-url <amqp-url>', 'keep the journal on another broker', parseNonEmpty)
+    .addOption(
+      new Option('--journal-url <amqp-url>', 'keep the journal on another broker')
+        .env('SEGWATCH_JOURNAL_URL')
+        .argParser(parseNonEmpty),
+    )
     .option(
       '--journal-age <time>',
       'how long a new journal keeps records (default: 7 days)',

@@ -67,6 +67,11 @@ export async function runningBroker(dataDir = defaultDataDir()): Promise<BrokerA
   return brokerAccess({ ports: state.lastNode.ports, password: state.password });
 }
 
+/** The other broker that the latest `start` on this folder looked at, if any. */
+export async function attachedHost(dataDir = defaultDataDir()): Promise<string | undefined> {
+  return (await readState(resolve(dataDir, STATE_FILE)).catch(() => undefined))?.attachedHost;
+}
+
 const STATE_FILE = 'segwatch.json';
 const LOCK_FILE = 'segwatch.lock';
 const STOPPING_FILE = 'stopping';
@@ -80,6 +85,7 @@ const stateSchema = v.object({
   cookie: v.pipe(v.string(), v.nonEmpty()),
   password: v.pipe(v.string(), v.nonEmpty()),
   pagePort: v.optional(port),
+  attachedHost: v.optional(v.string()),
   lastNode: v.optional(
     v.object({
       /** The provider that it came from. */

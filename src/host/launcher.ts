@@ -1,6 +1,7 @@
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { createJournalVhost, journalAccess, type Attached } from './attached.ts';
 import { FolderInUseError, openDataFolder, type DataFolder } from './data-folder.ts';
 import { HostError, type Announce } from './host-error.ts';
 import { prepareLocalBroker, type LocalBroker } from './local-broker.ts';
@@ -15,6 +16,8 @@ export interface LaunchOptions {
   dataDir?: string;
   allowGuest: boolean;
   trace: boolean;
+  /** The probe looks at this broker, and the private one only holds its journal. */
+  attached?: Attached;
   files?: PageFiles;
   announce: Announce;
   /** Runs beside the broker from its first boot on. It resolves once it works, to a function that stops it. */
@@ -64,13 +67,17 @@ async function runIn(folder: DataFolder, options: LaunchOptions): Promise<void> 
   const broker = await prepareLocalBroker(folder, { ...options, freePorts: options.port === 0 });
   // The page comes first, so that a taken port is reported before the broker's long boot.
   const port = options.port ?? (await usualPagePort(folder, options.announce));
-  const page = await servePage({ port, files: options.files, broker });
+  const { attached, files } = options;
+  const access = attached ? journalAccess(broker.access, attached) : broker.access;
+  const page = await servePage({ port, files, broker: { access, attached, isUp: () => broker.isUp() } });
   let stopProbe: (() => Promise<void>) | undefined;
   try {
     if (port !== 0) await folder.update({ pagePort: options.port ?? folder.state.pagePort ?? port });
+    await folder.update({ attachedHost: attached?.host });
     const { ended } = await broker.start();
-    stopProbe = await options.startProbe?.(broker.access);
-    options.onReady({ url: page.url, access: broker.access, dataDir: folder.dir });
+    if (attached) await createJournalVhost(access, attached);
+    stopProbe = await options.startProbe?.(access);
+    options.onReady({ url: page.url, access, dataDir: folder.dir });
     await supervise(broker, ended, options);
   } finally {
     const stopBroker = async (): Promise<void> => {

@@ -4,6 +4,8 @@ import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
 import sirv from 'sirv';
 import { messageOf } from '../core/errors.ts';
+import type { Preset } from '../core/wire/preset.ts';
+import type { Attached } from './attached.ts';
 import type { DataFolder } from './data-folder.ts';
 import { errorCode, HostError, type Announce } from './host-error.ts';
 import { builtPageDir } from './locations.ts';
@@ -16,7 +18,9 @@ export interface PageServerOptions {
   host?: string;
   files?: PageFiles;
   /** The broker that this process runs. Without it the page is served as any static host would. */
-  broker?: { access: BrokerAccess; isUp(): boolean };
+  broker?: { access: BrokerAccess; isUp(): boolean; attached?: Attached };
+  /** For a broker that the visitors log in to. */
+  preset?: Preset;
 }
 
 /** Where the page's files come from: the built folder, or Vite while developing. */
@@ -34,7 +38,7 @@ export interface PageServer {
 export const DEFAULT_PAGE_PORT = 8674;
 
 export async function servePage(options: PageServerOptions): Promise<PageServer> {
-  const { host = LOOPBACK, broker } = options;
+  const { host = LOOPBACK, broker, preset } = options;
   const server = createServer();
   const files = await (options.files ?? builtFiles)(server);
 
@@ -49,8 +53,11 @@ export async function servePage(options: PageServerOptions): Promise<PageServer>
       const isUp = broker?.isUp() ?? true;
       sendJson(response, isUp ? 200 : 503, { status: isUp ? 'UP' : 'DOWN' });
     } else if (path === '/local-broker.json' && broker) {
-      if (isFromOwnPage(request)) sendJson(response, 200, { version: 1, broker: broker.access });
+      if (isFromOwnPage(request))
+        sendJson(response, 200, { version: 1, broker: broker.access, attached: broker.attached });
       else sendJson(response, 403, { error: `Open the page at ${urlOf(host, request.socket.localPort)}` });
+    } else if (path === '/local-broker.json' && preset) {
+      sendJson(response, 200, { version: 1, broker: null, preset });
     } else {
       files.handle(request, response);
     }

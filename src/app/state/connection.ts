@@ -1,7 +1,10 @@
 import * as v from 'valibot';
 import { create } from 'zustand';
+import { attempt } from '../../core/errors.ts';
+import { JOURNAL_SOURCE } from '../../core/wire/address.ts';
 import type { Broker } from '../../core/wire/broker-address.ts';
 import { readJson } from '../../core/wire/json.ts';
+import { presetSchema, readPreset } from '../../core/wire/preset.ts';
 import { openDialog } from './overlays.ts';
 import { stored } from './stored.ts';
 
@@ -22,13 +25,31 @@ const localSchema = v.object({
   vhost: v.string(),
 });
 
+const attachedSchema = v.object({ host: v.string(), vhost: v.string() });
+const hostSchema = v.object({
+  broker: v.nullish(localSchema),
+  attached: v.optional(attachedSchema),
+  preset: v.optional(presetSchema),
+});
+
+export type PresetBroker = ReturnType<typeof readPreset>;
+export type Attached = v.InferOutput<typeof attachedSchema>;
 export type Profile = v.InferOutput<typeof profileSchema>;
 export type LocalBroker = v.InferOutput<typeof localSchema>;
 
-interface Connection {
-  isLoading: boolean;
+/** What the page's server says in `local-broker.json`. */
+interface Host {
   /** The broker that `npm start` runs, if this page came from there. */
   local?: LocalBroker;
+  /** The other broker whose journal the local one holds, under `start --attach`. */
+  attached?: Attached;
+  preset?: PresetBroker;
+  /** Why the preset cannot be used. */
+  presetProblem?: string;
+}
+
+interface Connection extends Host {
+  isLoading: boolean;
   profiles: Profile[];
   /** The profile in use, or waiting for its password. Absent for the local broker. */
   profile?: Profile;
@@ -46,12 +67,43 @@ const tabLogin = stored('sessionStorage', 'segwatch.login.v1', v.union([profileS
 export const useConnection = create<Connection>(() => ({ isLoading: true, profiles: readProfiles() }));
 
 export async function restoreConnection(): Promise<void> {
-  const local = await fetchLocalBroker();
-  const login = tabLogin.read() ?? readProfiles().find(({ name }) => name === savedProfiles.read()?.active);
+  const host = await fetchHost();
+  const { local, attached, preset } = host;
+  const lastUsed = readProfiles().find(({ name }) => name === savedProfiles.read()?.active);
+  // A server that names a broker outranks the one that this browser used last, or a link would open elsewhere.
+  const usual = preset
+    ? readProfiles().findLast((each) => isOn(preset, each))
+    : attached
+      ? undefined
+      : lastUsed;
+  const login = tabLogin.read() ?? usual;
   const profile = login === 'local' ? undefined : login;
   const broker = profile ? brokerOf(profile) : local && localBroker(local);
-  useConnection.setState({ isLoading: false, local, profile, broker });
-  if (profile && !broker) openDialog({ name: 'connection' });
+  useConnection.setState({ ...host, isLoading: false, profile, broker });
+  if ((profile ?? preset) && !broker) openDialog({ name: 'connection' });
+}
+
+export function isOn(preset: PresetBroker, { urls, vhost }: Profile): boolean {
+  return urls.join() === preset.urls.join() && vhost === preset.vhost;
+}
+
+/** The broker that the journal on show is about, if that is not the one that the page is connected to. */
+export function attachedOf({ attached, profile }: Connection): Attached | undefined {
+  return profile ? undefined : attached;
+}
+
+/** The sources that the page's server chose for an address that names none. */
+export function presetSources(): string[] | undefined {
+  const connection = useConnection.getState();
+  const { preset, profile } = connection;
+  if (attachedOf(connection)) return [JOURNAL_SOURCE];
+  return preset && (!profile || isOn(preset, profile)) ? preset.watch : undefined;
+}
+
+/** For a profile that its user has not named. */
+export function profileName({ urls, vhost, login }: Omit<Profile, 'name'>): string {
+  const host = new URL(urls[0] ?? '').host + (vhost === '/' ? '' : `/${vhost}`);
+  return login ? `${login}@${host}` : host;
 }
 
 export function connectLocal(local: LocalBroker): void {
@@ -102,11 +154,19 @@ function localBroker({ stompUrl, vhost, login, passcode }: LocalBroker): Broker 
   return { urls: [stompUrl], vhost, login, passcode };
 }
 
-async function fetchLocalBroker(): Promise<LocalBroker | undefined> {
-  try {
-    const response = await fetch('./local-broker.json', { cache: 'no-store' });
-    return readJson(v.object({ broker: localSchema }), await response.text())?.broker;
-  } catch {
-    return undefined;
+async function fetchHost(): Promise<Host> {
+  const text = await fetch('./local-broker.json', { cache: 'no-store' })
+    .then((response) => response.text())
+    .catch(() => '');
+  const file = readJson(hostSchema, text);
+  // A host that lacks the file may answer with any page, so only a file that tries to be a preset is a mistake.
+  if (!file) {
+    const presetProblem =
+      'It must be JSON like {"preset":{"broker":"wss://…","vhost":"/","watch":["journal:"]}}.';
+    return text.includes('preset') ? { presetProblem } : {};
   }
+  const { value: preset, error } = attempt(
+    () => file.preset && readPreset(file.preset, location.protocol === 'https:'),
+  );
+  return { local: file.broker ?? undefined, attached: file.attached, preset, presetProblem: error };
 }

@@ -11,6 +11,7 @@ test.each([
   ['?watch=tap:x/a.##/chat', { watch: ['tap:x/a.#'], view: 'chat' }],
   ['?watch=tap:x/a.#/messages', { watch: ['tap:x/a.#'], view: 'messages' }],
   ['?watch=firehose:#&watch=tap:x/#&name=Þór#/chat', { watch: ['firehose:#', 'tap:x/#'], name: 'Þór' }],
+  ['?watch=journal:#/queues/a', { watch: ['journal:'], view: 'queues', item: 'a' }],
   ['?watch=tap:a%2Fb/c', { watch: ['tap:a%2Fb/c'] }],
   ['?watch=stream:s/2030-01-01T00:00+01:00', { watch: ['stream:s/2030-01-01T00:00+01:00'] }],
   ['?watch=consume%3Amy+queue#/', { watch: ['consume:my queue'] }],

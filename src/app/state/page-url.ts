@@ -22,7 +22,7 @@ export function readPageUrl(href: string): PageUrl {
   const route = ROUTE.exec(href);
   let query = /^[^#?]*\?(.*)$/s.exec(href.slice(0, route?.index))?.[1]?.replace(/#\/$/, '') ?? '';
   // In `…transfer.#/chat`, one `#` is both the topic wildcard and the start of the fragment.
-  if (route && /(^|&)watch=[^&]*[.:/]$/.test(query)) query += '#';
+  if (route && /(^|&)watch=(?!journal:)[^&]*[.:/]$/.test(query)) query += '#';
 
   const valuesOf = (name: string): string[] =>
     query.split('&').flatMap((pair) => (pair.startsWith(`${name}=`) ? [pair.slice(name.length + 1)] : []));

@@ -11,7 +11,7 @@ import {
 import { effectOnOthers } from '../../core/wire/coverage.ts';
 import type { ConsumeOptions } from '../../engine/receive/consumer.ts';
 import { worker } from '../../worker/client.ts';
-import { brokerKey, useConnection } from './connection.ts';
+import { brokerKey, presetSources, useConnection } from './connection.ts';
 import { useJournal } from './journal.ts';
 import { useLive } from './live.ts';
 import { navigate, useLocation } from './location.ts';
@@ -99,7 +99,7 @@ function texts(): string[] {
 }
 
 function sync(): void {
-  const { watch } = useLocation.getState();
+  const watch = useLocation.getState().watch ?? presetSources();
   const defaults = useJournal.getState().isFound ? [DEFAULT_SOURCE, JOURNAL_SOURCE] : [DEFAULT_SOURCE];
   const all = (watch ?? defaults).map(toRequestedSource);
   const journal = all.find(({ source }) => source?.kind === 'journal');

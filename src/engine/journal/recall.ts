@@ -2,9 +2,9 @@ import { decodeText } from '../../core/bytes.ts';
 import { CHECKPOINT_MS, checkpointedLogsSchema, type RecalledRoute } from '../../core/route/checkpoint.ts';
 import { JOURNAL_STREAM, LOGS_STREAM, summarySchema, type RouteRecord } from '../../core/route/records.ts';
 import { readJson } from '../../core/wire/json.ts';
-import type { Dial, SubscribeOptions, Tag } from '../link.ts';
+import type { Dial } from '../link.ts';
 import type { Platform } from '../platform.ts';
-import { Signal } from '../signal.ts';
+import { scanStream, type Scan } from './scan.ts';
 
 /** How far back from the journal's end we look for the probe's last run. Other probes may have written since. */
 const LOOKS_MS = [2 * CHECKPOINT_MS, 25 * 3_600_000];
@@ -13,11 +13,9 @@ const LONGEST_MS = 20_000;
 /** A stream does not tell that it is empty, or where it ends. Pauses this long are taken for that. */
 const EMPTY_MS = 1_000;
 const CHUNK_END_MS = 200;
-const END_MS = 3_000;
 const MOST_ROUTES = 2_000;
 /** To seek is quicker than to read past this many records. */
 const SEEK_RECORDS = 200;
-const ACK_BATCH = 64;
 
 /** Reads the routes that a probe's last run left in the journal, the most worth keeping last. */
 export async function recallRoutes(dial: Dial, platform: Platform, probe: string): Promise<RecalledRoute[]> {
@@ -25,47 +23,29 @@ export async function recallRoutes(dial: Dial, platform: Platform, probe: string
 
   /** Reads until `take` says that it has enough, and resolves to whether it did. */
   async function read(
-    name: string,
-    start: SubscribeOptions['offset'] | { timeMs: number },
-    [firstPauseMs, pauseMs]: [number, number],
+    scan: Omit<Scan, 'onDelivery'>,
     take: (text: string, offset: number) => boolean,
   ): Promise<boolean> {
-    const link = await dial();
-    const over = new Signal(platform);
-    const state = { count: 0, hasEnough: false };
-    const tags: Tag[] = [];
-    try {
-      const isTime = typeof start === 'object';
-      await link.subscribe(
-        { kind: 'stream', name, from: isTime ? start : 'first' },
-        {
-          offset: isTime ? undefined : start,
-          onDelivery({ body, tag, offset = 0 }) {
-            if (state.hasEnough) return;
-            if (tags.push(tag) >= ACK_BATCH) link.ack(tags.splice(0));
-            state.hasEnough = take(decodeText(body), offset);
-            if (state.count++ === 0 || state.hasEnough) over.notify();
-          },
-        },
-      );
-      for (let seen = -1; !state.hasEnough && seen !== state.count && platform.now() < deadline;) {
-        seen = state.count;
-        await over.wait(seen === 0 ? firstPauseMs : pauseMs);
-      }
-      return state.hasEnough;
-    } finally {
-      link.close();
-    }
+    let hasEnough = false;
+    await scanStream(dial, platform, {
+      ...scan,
+      onDelivery: ({ body, offset = 0 }) =>
+        (hasEnough = take(decodeText(body), offset)) || platform.now() > deadline,
+    });
+    return hasEnough;
   }
 
   const askedAt = platform.now();
   const end = { offset: -1, at: askedAt };
-  await read(JOURNAL_STREAM, 'last', [EMPTY_MS, CHUNK_END_MS], (text, offset) => {
-    const at = readJson(summarySchema, text)?.at;
-    end.offset = offset;
-    end.at = Math.min(at ?? end.at, end.at);
-    return at !== undefined && at >= askedAt;
-  });
+  await read(
+    { stream: JOURNAL_STREAM, from: 'last', firstPauseMs: EMPTY_MS, pauseMs: CHUNK_END_MS },
+    (text, offset) => {
+      const at = readJson(summarySchema, text)?.at;
+      end.offset = offset;
+      end.at = Math.min(at ?? end.at, end.at);
+      return at !== undefined && at >= askedAt;
+    },
+  );
   if (end.offset < 0) return [];
 
   // Most records of a shared journal are another probe's, and a look for our key is quicker than parsing.
@@ -74,7 +54,7 @@ export async function recallRoutes(dial: Dial, platform: Platform, probe: string
   for (const backMs of LOOKS_MS) {
     const timeMs = end.at - backMs;
     const found = { routes: new Map<string, RouteRecord>(), lastAt: -Infinity };
-    const isWhole = await read(JOURNAL_STREAM, { timeMs }, [END_MS, END_MS], (text, offset) => {
+    const isWhole = await read({ stream: JOURNAL_STREAM, from: { timeMs } }, (text, offset) => {
       const record = text.includes(mark) ? readJson(summarySchema, text) : undefined;
       if (record?.type === 'probe' && record.key === probe) found.lastAt = record.at;
       if (record?.type === 'route' && record.probe === probe) {
@@ -93,7 +73,7 @@ export async function recallRoutes(dial: Dial, platform: Platform, probe: string
   const recalled = new Map<string, RecalledRoute['logs']>();
   const nextOffset = (): number => Math.min(...[...wanted.values()].map(({ offset }) => offset));
   for (let goesOn = true; goesOn && wanted.size > 0;) {
-    goesOn = await read(LOGS_STREAM, nextOffset(), [END_MS, END_MS], (text, offset) => {
+    goesOn = await read({ stream: LOGS_STREAM, from: nextOffset() }, (text, offset) => {
       const logs = readJson(checkpointedLogsSchema, text);
       if (!logs || wanted.get(logs.key)?.revision !== logs.revision) return false;
       wanted.delete(logs.key);

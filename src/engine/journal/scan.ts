@@ -12,6 +12,8 @@ export interface Scan {
   onDelivery(delivery: Delivery): boolean;
   /** A stream does not tell where its end is. A pause this long after a delivery is taken for it. */
   pauseMs?: number;
+  /** The same before any delivery, for a stream that may be empty. */
+  firstPauseMs?: number;
 }
 
 /** A busy broker can take this long to begin. */
@@ -21,7 +23,7 @@ const ACK_BATCH = 64;
 
 /** Reads a part of a stream once, on a link of its own. */
 export async function scanStream(dial: Dial, platform: Platform, scan: Scan): Promise<void> {
-  const { stream: name, from, pauseMs = FIRST_PAUSE_MS } = scan;
+  const { stream: name, from, pauseMs = FIRST_PAUSE_MS, firstPauseMs = FIRST_PAUSE_MS } = scan;
   const link = await dial();
   const acknowledge = acknowledgeInBatches(link);
   const wake = new Signal(platform);
@@ -45,7 +47,7 @@ export async function scanStream(dial: Dial, platform: Platform, scan: Scan): Pr
     );
     for (let seen = -1; !read.isEnough && !read.failure && seen !== read.count;) {
       seen = read.count;
-      await wake.wait(seen === 0 ? FIRST_PAUSE_MS : pauseMs);
+      await wake.wait(seen === 0 ? firstPauseMs : pauseMs);
     }
     if (read.failure && !read.isEnough) throw read.failure;
   } finally {

@@ -54,13 +54,13 @@ export class WatchJournal {
 
   /** The journal as the probe is to use it. It stays open when the probe leaves. */
   get forProbe(): Journal {
-    const { dial, writer } = this.#context;
+    const { url, dial, writer } = this.#context;
     const write: Journal['writer']['write'] = (record, ...rest) => {
       if (record.type === 'probe')
         this.#tracingSince = record.evidence.trace ? (this.#tracingSince ?? record.at) : undefined;
       writer.write(record.type === 'route' ? { ...record, key: this.#keyOf(record) } : record, ...rest);
     };
-    return { dial, writer: { write, close: () => Promise.resolve() } };
+    return { url, dial, writer: { write, close: () => Promise.resolve() } };
   }
 
   /** Call about once a second, with what the sources cannot see. */

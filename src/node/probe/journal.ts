@@ -22,7 +22,7 @@ export interface JournalOptions extends Pick<BrokerOptions, 'url' | 'ca'> {
   onOtherRetention?(sentence: string): void;
 }
 
-export interface Journal {
+export interface Journal extends Pick<BrokerOptions, 'url'> {
   /** Gives links on which both streams exist. */
   dial: AmqpDial;
   writer: Pick<JournalWriter, 'write' | 'close'>;
@@ -50,7 +50,11 @@ export async function openJournal(options: JournalOptions): Promise<Journal> {
         `rabbitmqctl set_policy -p ${vhost} --apply-to queues segwatch-journal '^segwatch\\.journal' '${policy}'`,
     );
   }
-  return { dial, writer: new JournalWriter(dial, platform, (problem) => options.onProblem?.(problem)) };
+  return {
+    url: options.url,
+    dial,
+    writer: new JournalWriter(dial, platform, (problem) => options.onProblem?.(problem)),
+  };
 }
 
 /** A stream that exists already keeps its own retention. */

@@ -78,7 +78,7 @@ class Probe {
     this.#management = new Management(options);
     this.#view = new BrokerView(options.choice);
     this.#gatherer = new FactGatherer(this.#management, this.#view);
-    const keys = keysOf(options);
+    const keys = keysOf({ ...options, journalUrl: options.journalUrl ?? options.journal?.url });
     this.#key = keys.probe;
     this.#queues = new QueueReporter(this.#view, (record) =>
       this.#report({ ...record, key: keys.queue(record.name), probe: this.#key }),

@@ -52,7 +52,7 @@ test(
   'each transfer stays one route, with its findings, across a stop and a kill',
   { timeout: 180_000 },
   async () => {
-    const { broker, partner } = await rig();
+    const { broker, partner, proxied } = await rig();
     await broker.trace();
     for (const queue of ['bare', 'labelled', 'waiting-bare']) await partner.declare(queue);
     await partner.declare('expiring', 'classic', { 'x-message-ttl': 200 });
@@ -83,7 +83,8 @@ test(
       .toEqual(['bare 6/6/6', expired, waiting[0], 'labelled 6/6/6', waiting[1]]);
     await second.stop('SIGKILL');
 
-    await probeOn(broker);
+    // The way to a broker that holds its own journal may change.
+    await probeOn({ ...broker, amqpUrl: (await proxied()).url });
     await sendOn(6, 10);
     for (const queue of ['jobs', 'waiting-bare']) await partner.collect(queue);
     const delivered = (queue: string) => `${queue} 10/10/10 delivered`;

@@ -5,11 +5,14 @@ import {
   connectLocal,
   connectProfile,
   deleteProfile,
+  isOn,
+  profileName,
   useConnection,
   type Profile,
 } from '../../state/connection.ts';
 import { Dialog } from '../../ui/dialog.tsx';
 import { Check, Choices, Field } from '../../ui/fields.tsx';
+import { LoginDialog } from './login-dialog.tsx';
 
 interface Form {
   name: string;
@@ -23,7 +26,14 @@ interface Form {
 const savedChoice = (name: string): string => `saved:${name}`;
 
 export function ConnectionDialog(): ReactNode {
-  const { local, profiles, profile: active } = useConnection();
+  const { preset, profile } = useConnection();
+  const [isOther, setOther] = useState(Boolean(preset && profile && !isOn(preset, profile)));
+  if (preset && !isOther) return <LoginDialog preset={preset} onOther={() => setOther(true)} />;
+  return <BrokerDialog onPreset={preset && (() => setOther(false))} />;
+}
+
+function BrokerDialog({ onPreset }: { onPreset: (() => void) | undefined }): ReactNode {
+  const { local, attached, profiles, profile: active } = useConnection();
   const [choice, setChoice] = useState(active ? savedChoice(active.name) : local ? 'local' : 'new');
   const savedOf = (chosen: string): Profile | undefined =>
     profiles.find(({ name }) => savedChoice(name) === chosen);
@@ -34,6 +44,7 @@ export function ConnectionDialog(): ReactNode {
   const urls = attempt(readUrls);
 
   function choose(next: string): void {
+    if (next === 'preset') return onPreset?.();
     setChoice(next);
     setForm(formOf(savedOf(next), active));
   }
@@ -46,8 +57,7 @@ export function ConnectionDialog(): ReactNode {
       login: form.login.trim(),
       passcode: form.passcode,
     };
-    const host = new URL(profile.urls[0] ?? '').host + (profile.vhost === '/' ? '' : `/${profile.vhost}`);
-    const name = form.name.trim() || (profile.login ? `${profile.login}@${host}` : host);
+    const name = form.name.trim() || profileName(profile);
     if (form.name.trim() && name !== saved?.name && savedOf(savedChoice(name))) {
       throw new Error(`There is already a profile named “${name}”. Choose another name.`);
     }
@@ -56,6 +66,7 @@ export function ConnectionDialog(): ReactNode {
 
   const options = {
     ...(local && { local: 'Local broker' }),
+    ...(onPreset && { preset: 'This site’s broker' }),
     ...Object.fromEntries(profiles.map(({ name }) => [savedChoice(name), name])),
     new: 'Another broker',
   };
@@ -78,6 +89,7 @@ export function ConnectionDialog(): ReactNode {
       {choice === 'local' ? (
         <p className="muted">
           The private RabbitMQ that was started with this page, at <code>{local?.stompUrl}</code>.
+          {attached && ` It holds the journal of ${attached.host}.`}
         </p>
       ) : (
         <>

@@ -1,24 +1,34 @@
 import type { ReactNode } from 'react';
-import { useConnection } from '../../state/connection.ts';
+import { attachedOf, useConnection, type Attached } from '../../state/connection.ts';
 import { useLive } from '../../state/live.ts';
 import { openDialog } from '../../state/overlays.ts';
+import { useWatching } from '../../state/watching.ts';
 import { Notice } from '../../ui/notice.tsx';
 
 export function ConnectionNotices(): ReactNode {
-  const { broker, isLoading, profile } = useConnection();
+  const { broker, isLoading, profile, preset, presetProblem } = useConnection();
+  const attached = useConnection(attachedOf);
   const alerts = useLive((live) => live.alerts);
   const connect = (
     <button className="primary" onClick={() => openDialog({ name: 'connection' })}>
-      Choose a broker
+      {preset ? 'Log in' : 'Choose a broker'}
     </button>
   );
   return (
     <>
+      {attached && <AttachedNotice attached={attached} />}
+      {presetProblem && (
+        <Notice tone="warning">
+          This site’s preset, in <code>local-broker.json</code>, cannot be used. {presetProblem}
+        </Notice>
+      )}
       {!isLoading && !broker && (
         <Notice tone="note" actions={connect}>
           {profile
             ? `“${profile.name}” needs its password.`
-            : 'Connect to your RabbitMQ’s Web-STOMP plugin to begin. A saved capture opens without a broker.'}
+            : preset
+              ? 'Log in with your RabbitMQ user to begin.'
+              : 'Connect to your RabbitMQ’s Web-STOMP plugin to begin. A saved capture opens without a broker.'}
         </Notice>
       )}
       {Object.entries(alerts).map(
@@ -30,5 +40,20 @@ export function ConnectionNotices(): ReactNode {
           ),
       )}
     </>
+  );
+}
+
+function AttachedNotice({ attached: { host, vhost } }: { attached: Attached }): ReactNode {
+  const hasOwnSource = useWatching(({ wanted }) =>
+    wanted.some(({ source }) => source && source.kind !== 'journal'),
+  );
+  return (
+    <Notice tone={hasOwnSource ? 'warning' : 'note'}>
+      <strong>
+        Looking at <code>{host}</code>, virtual host <code>{vhost}</code>, through a probe’s journal.
+      </strong>{' '}
+      Links are local: they open only on this machine. This page’s own sends, taps and chat use a private
+      RabbitMQ, and neither reach nor see that broker.
+    </Notice>
   );
 }

@@ -1,6 +1,6 @@
 import type { ReactNode } from 'react';
 import type { SourceView } from '../../../worker/protocol.ts';
-import { useConnection } from '../../state/connection.ts';
+import { attachedOf, useConnection } from '../../state/connection.ts';
 import { useLive } from '../../state/live.ts';
 import { openDialog } from '../../state/overlays.ts';
 import { useWatching, type RequestedSource } from '../../state/watching.ts';
@@ -24,7 +24,10 @@ export function ConnectionPill(): ReactNode {
   );
   const server = useLive(({ sources }) => sources.find((each) => each.state === 'connected')?.server);
   const [word, sign, tone] = LOOKS[state];
-  const where = [profile?.name.slice(0, 24), server].filter(Boolean).join(' · ');
+  const attached = useConnection(attachedOf);
+  const where = attached
+    ? `journal of ${attached.host}`
+    : [profile?.name.slice(0, 24), server].filter(Boolean).join(' · ');
   return (
     <button
       data-connection={state}

@@ -1,10 +1,22 @@
 import type { ReactNode } from 'react';
-import { useConnection } from '../../state/connection.ts';
+import { attachedOf, useConnection } from '../../state/connection.ts';
 import { CopyButton } from '../../ui/clipboard.tsx';
 import { Dialog } from '../../ui/dialog.tsx';
 
 export function ProgramDialog(): ReactNode {
   const { local, profile, broker } = useConnection();
+  const attached = useConnection(attachedOf);
+  if (attached) {
+    return (
+      <Dialog title="Connect your program">
+        <p>
+          Your programs need no change. They stay on <code>{attached.host}</code>, where the probe sees their
+          queues. It follows single transfers only while tracing is on there, as with{' '}
+          <code>segwatch start --attach … --trace</code>.
+        </p>
+      </Dialog>
+    );
+  }
   const own = profile ? undefined : local;
   const host = broker?.urls[0] ? new URL(broker.urls[0]).hostname : 'HOST';
   const url = own?.amqpUrl ?? `amqp://USER:PASSWORD@${host}:5672/${encodeURIComponent(broker?.vhost ?? '/')}`;

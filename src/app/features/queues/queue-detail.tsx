@@ -87,7 +87,7 @@ export function QueueDetail({ queue }: { queue: Queue }): ReactNode {
       </Facts>
       {!isHere && (
         <p className="muted small">
-          To watch its messages, connect to the virtual host <code>{vhost}</code>.
+          To watch its messages, connect to the virtual host <code>{vhost}</code> of its broker.
         </p>
       )}
     </>

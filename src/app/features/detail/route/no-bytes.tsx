@@ -4,11 +4,15 @@ import { quoteWord } from '../../../../core/text/shell.ts';
 import { formatSource, parseTarget } from '../../../../core/wire/address.ts';
 import { covers, sourceFor } from '../../../../core/wire/coverage.ts';
 import type { RouteView } from '../../../../worker/protocol.ts';
+import { useConnection } from '../../../state/connection.ts';
+import { useJournal } from '../../../state/journal.ts';
 import { addSource, useWatching } from '../../../state/watching.ts';
 
 /** Why a route has no payload here, and how to have the next one. */
 export function NoBytes({ route }: { route: RouteView }): ReactNode {
   const target = attempt(() => parseTarget(route.destination)).value;
+  const ownVhost = useConnection(({ broker }) => broker?.vhost);
+  const vhost = useJournal(({ probes }) => probes.find(({ key }) => key === route.probe)?.vhost) ?? ownVhost;
   const isWatched = useWatching(({ wanted }) =>
     wanted.some(({ source }) => source && target && covers(source, target)),
   );
@@ -19,7 +23,9 @@ export function NoBytes({ route }: { route: RouteView }): ReactNode {
     <>
       {why} To keep the next one, run{' '}
       <code>segwatch watch --from {quoteWord(formatSource(source))} --record FILE</code>
-      {isWatched ? (
+      {vhost !== ownVhost ? (
+        ', with the --url of the broker that it crossed.'
+      ) : isWatched ? (
         ', or keep this page open.'
       ) : (
         <>

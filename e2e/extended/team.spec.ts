@@ -1,0 +1,99 @@
+import { randomBytes } from 'node:crypto';
+import { readFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { PROJECT_ROOT, runSegwatch, type RunningCommand } from '../../src/host/testing/command.ts';
+import { segmentsOf } from '../../src/host/testing/partner.ts';
+import { createTestVhost } from '../../src/host/testing/vhost.ts';
+import { Dashboard } from '../support/dashboard.ts';
+import { expect, test } from '../support/fixtures.ts';
+
+const PATIENT = { timeout: 45_000 };
+
+/** What docs/team.md grants to a user on a virtual host, in the order of the page. */
+async function documented(vhost: string, user: string) {
+  const text = await readFile(join(PROJECT_ROOT, 'docs/team.md'), 'utf8');
+  const lines = text.matchAll(new RegExp(`set_permissions -p ${vhost} ${user} '(.*)' '(.*)' '(.*)'`, 'g'));
+  return [...lines].map(([, configure = '', write = '', read = '']) => ({ configure, write, read }));
+}
+
+test('with the users of docs/team.md, a link opens in a fresh browser after only a login', async ({
+  broker,
+  partner,
+  page,
+  stranger,
+}) => {
+  test.setTimeout(150_000);
+  const journal = await createTestVhost(broker);
+  const [factsOnly, withTrace] = await documented('orders', 'probe');
+  const user = await broker.addUser(factsOnly!, 'monitoring');
+  const ada = await journal.addUser((await documented('segwatch', 'ada'))[0]!);
+  await broker.api(
+    'PUT',
+    `permissions/${journal.vhost}/${user.login}`,
+    (await documented('segwatch', 'probe'))[0],
+  );
+  const asProbe = (url: string) =>
+    Object.assign(new URL(url), { username: user.login, password: user.passcode }).href;
+  const commands: RunningCommand[] = [];
+  async function startProbe(sees: string) {
+    const probe = runSegwatch(
+      ['watch', '--journal', '--from', 'broker:', '--management', broker.managementUrl],
+      {
+        SEGWATCH_URL: asProbe(broker.amqpUrl),
+        SEGWATCH_JOURNAL_URL: asProbe(journal.amqpUrl),
+      },
+    );
+    commands.push(probe);
+    await expect.poll(() => probe.stdout(), PATIENT).toContain(sees);
+    return probe;
+  }
+
+  try {
+    await partner.declare('exports');
+    const serve = runSegwatch([
+      'serve',
+      '--port',
+      '0',
+      '--broker',
+      broker.stompUrl,
+      '--vhost',
+      journal.vhost,
+      '--watch',
+      'journal:',
+    ]);
+    commands.push(serve);
+    const dashboard = new Dashboard(page, (await serve.firstLine()).replace('Segwatch is at ', ''));
+    const first = await startProbe('sees queue facts');
+    await dashboard.goto('#/queues');
+    await expect(dashboard.dialog).toHaveAccessibleName('Log in');
+    await dashboard.connectTo({ User: ada.login, Password: 'wrong' });
+    await dashboard.button('Change connection').first().click();
+    await dashboard.connectTo({ Password: ada.passcode });
+    await dashboard.expectConnection('connected');
+    await expect(page.locator('[data-queue=exports]')).toBeVisible(PATIENT);
+    await first.stop();
+
+    await broker.api('PUT', `permissions/${broker.vhost}/${user.login}`, withTrace);
+    await broker.trace();
+    await startProbe('sees queue facts and the trace');
+    await partner.collect('exports');
+    for (const name of ['nightly.csv', 'later.csv'])
+      await partner.toQueue('exports', segmentsOf(randomBytes(95), 10, { 'transfer-name': name }));
+    await page.getByRole('link', { name: 'Transfers' }).click();
+    await dashboard.rows.filter({ hasText: 'nightly.csv' }).click();
+
+    const colleague = await stranger(dashboard.url);
+    await colleague.goto(`?watch=journal:${new URL(page.url()).hash}`);
+    await expect(colleague.dialog.locator('input:not([type=checkbox])')).toHaveCount(2);
+    await colleague.connectTo({ User: ada.login, Password: ada.passcode });
+    for (const again of [false, true]) {
+      if (again) await colleague.page.reload();
+      await expect(colleague.page.getByRole('heading', { name: 'nightly.csv' })).toBeVisible(PATIENT);
+      await expect(colleague.page.getByRole('img', { name: /Segment map/ })).toHaveAccessibleName(/10 of 10/);
+      await expect(colleague.dialog).toBeHidden();
+    }
+  } finally {
+    for (const command of commands) await command.stop();
+    await journal.dispose();
+  }
+});

@@ -1,0 +1,48 @@
+import { invalid, SegwatchError } from '../core/errors.ts';
+import { BrokerView } from '../core/route/broker-view.ts';
+import type { Attached } from '../host/attached.ts';
+import { amqpDial, loginOf, parseAmqpUrl } from '../node/amqp/dial.ts';
+import { FactGatherer } from '../node/probe/fact-gatherer.ts';
+import { Management, type ManagementOptions } from '../node/probe/management.ts';
+import { readAuthority } from './broker-command.ts';
+
+export interface AttachFlags {
+  /** `true` when it is given with no address. */
+  attach?: string | true;
+  management?: string;
+  ca?: string;
+}
+
+export interface Attachment {
+  /** How the probe reaches it, with the login. */
+  options: ManagementOptions;
+  attached: Attached;
+}
+
+/** Tries the other broker's addresses and login, so that a mistake is told before the private broker's long boot. */
+export async function checkAttachment(
+  { attach, management, ca }: AttachFlags,
+  signal: AbortSignal,
+): Promise<Attachment | undefined> {
+  if (attach === undefined) {
+    if ((management ?? ca) === undefined) return undefined;
+    throw invalid('--management and --ca are about another broker. Name it with --attach.');
+  }
+  const url = attach === true ? process.env.SEGWATCH_URL : attach;
+  if (!url)
+    throw invalid(
+      'Give --attach an address such as amqp://USER:PASSWORD@HOST:5672/VHOST, or set SEGWATCH_URL.',
+    );
+  const options = { url, management, ca: ca && (await readAuthority(ca)) };
+  const api = new Management({ ...options, signal });
+  (await amqpDial(options)()).close();
+  try {
+    await new FactGatherer(api, new BrokerView({ followed: [], parked: [], shared: [] })).poll(new Set());
+  } catch (error) {
+    // An API that we only guessed at may not exist. The probe then says so, and reads the trace if it can.
+    if (management !== undefined || !(error instanceof SegwatchError)) throw error;
+  }
+  const address = parseAmqpUrl(url);
+  const port = address.port || (address.protocol === 'amqps:' ? 5671 : 5672);
+  return { options, attached: { host: `${address.hostname}:${port}`, vhost: loginOf(address).vhost } };
+}
