@@ -136,7 +136,7 @@ test(
 );
 
 test.each([
-  ['with the trace', ['--trace'], ['publisher', 'publisher']],
+  ['with the trace', ['--trace', '--from', 'firehose:jobs'], ['publisher', 'publisher']],
   ['from queue facts alone', [], ['source', 'source']],
 ])(
   'what a tap saw whole and then expired is recorded, counted and listed once, %s',
