@@ -134,7 +134,7 @@ test(
     });
     await expect
       .poll(() => doomed.api('GET', `/api/queues/%2F/${JOURNAL_STREAM}`), PATIENT)
-      .toMatchObject({ leader: doomed.nodeName });
+      .toMatchObject({ node: doomed.nodeName, online: Array(3).fill(expect.any(String)) });
     for (const queue of ['after', 'before', 'last-moment']) await partner.collect(queue);
     await partner.toQueue('before', ten());
     await partner.toQueue('waiting', ten());
