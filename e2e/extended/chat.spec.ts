@@ -61,6 +61,8 @@ test('a late tab gets only recent history, and a malformed line breaks nothing',
   await expect(late.log).toContainText('not valid UTF-8');
   await expect(late.texts).toHaveCount(201);
   await expect(late.texts.first()).toHaveText('line 700.');
+  await late.dashboard.button('Load older lines').click();
+  await expect(late.texts.first()).toHaveText('line 200.');
 });
 
 test('a room that is refused at first says so, and opens once it can', async ({
@@ -208,6 +210,8 @@ test('lines typed while disconnected outlive a change of room and a reload, and 
   proxy.refuse(false);
   await expect(other.texts).toHaveText(['one', long, 'two', 'psst'], { timeout: 30_000 });
   await expect(away.line('psst')).toContainText('delivered');
+  await page.getByRole('link', { name: 'lobby' }).click();
+  await away.line('plan.bin').getByRole('button', { name: 'Discard' }).click();
   await expect.poll(() => page.evaluate(() => sessionStorage.getItem('segwatch.chat-unsent.v1'))).toBe('[]');
   await page.reload();
   expect(questions).toHaveLength(2);

@@ -144,6 +144,8 @@ export function createCommands(): Commands {
       const { answered } = await chatController.use((chat) => ({ answered: chat.say(draft) }));
       return answered;
     },
+    discardLine: (id) => chatController.use((chat) => chat.discard(id)),
+    loadOlderLines: (history) => chatController.use((chat) => chat.loadOlder(history)),
     fetchAttachment: (key) => chatController.use((chat) => chat.fetchAttachment(key)),
     attachment: (key) => chatController.use((chat) => chat.downloads.blob(key)),
   };

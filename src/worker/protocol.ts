@@ -24,6 +24,7 @@ import type {
   ChatMembership,
   ChatStatus,
   Draft,
+  History,
   SubmittedDraft,
 } from './chat/protocol.ts';
 
@@ -73,8 +74,10 @@ export interface Commands {
 
   /** Opens the chat on the current broker, moves within it, or closes it. */
   setChatMembership(membership: ChatMembership | undefined): Promise<void>;
-  /** Rejects a draft that cannot be sent. Resolves when the broker has answered: to the reason, if it refused. */
+  /** Resolves when the broker has answered: to the reason, if the line was not sent. */
   say(draft: SubmittedDraft): Promise<string | undefined>;
+  discardLine(id: string): Promise<void>;
+  loadOlderLines(history: History): Promise<void>;
   fetchAttachment(lineKey: string): Promise<void>;
   attachment(lineKey: string): Promise<Blob>;
 }

@@ -1,5 +1,6 @@
 import * as v from 'valibot';
 import { decodeText, encodeText, type Bytes } from '../bytes.ts';
+import { formatBytes } from '../text/format.ts';
 import { fingerprint } from '../tracking/fingerprint.ts';
 import { countSchema } from '../tracking/record.ts';
 import { percentDecode, percentEncode, type Headers } from '../wire/headers.ts';
@@ -15,11 +16,14 @@ export const CHAT_HEADER = {
   file: 'chat-file',
   /** On a message of its own: the id of a direct line that has reached its recipient's page. */
   delivered: 'chat-delivered',
+  /** On a message of its own, beside a line's id and sender: how the upload of its file ended. */
+  upload: 'chat-upload',
 } as const;
 
 /** Longer text travels as an attachment. */
 export const LONGEST_LINE_BYTES = 16_000;
 export const LARGEST_ATTACHMENT_BYTES = 200_000_000;
+const EXCERPT_CHARACTERS = 300;
 
 const attachmentSchema = v.object({
   name: v.pipe(v.string(), v.maxLength(1_000)),
@@ -80,12 +84,34 @@ export function decodeLine(body: Bytes, headers: Headers, fallbackId: string): L
   };
 }
 
+export function isLongLine(text: string): boolean {
+  return encodeText(text).length > LONGEST_LINE_BYTES;
+}
+
+/** What stands for a long text in its line. A plain program sees no more, so it says that it is cut. */
+export function excerptOf(text: string): string {
+  const start = [...text.slice(0, EXCERPT_CHARACTERS + 1)].slice(0, -1).join('');
+  return `${start}… [Cut short. The whole ${formatBytes(encodeText(text).length)} is in this line’s attachment.]`;
+}
+
+export type UploadEnd = 'sent' | 'stopped';
+
+/** A message that no page shows. Pages of every release skip a receipt, so it is a receipt for no line. */
+export function encodeMarker(headers: Headers = {}): { body: Bytes; headers: Headers } {
+  return { body: new Uint8Array(0), headers: { ...headers, [CHAT_HEADER.delivered]: '-' } };
+}
+
+export function encodeUploadEnd({ id, from }: Line, end: UploadEnd): { body: Bytes; headers: Headers } {
+  return encodeMarker({ ...encodeLine({ id, from, text: '' }).headers, [CHAT_HEADER.upload]: end });
+}
+
 /**
  * A key for dropping duplicate lines. Anyone can use any id, so it also covers the sender, the recipient and
- * the content. It leaves out the time, because a line that has none is given a new one at each delivery.
+ * the content. It leaves out the time, because a line that has none is given a new one at each delivery. Only
+ * a file goes by its time, since its offset changes when it is sent again.
  */
-export function lineKey({ id, from, to, file }: Line, body: Bytes): string {
-  const parts = [id, from, to, file?.name, file?.size, file?.offset, fingerprint(body)];
+export function lineKey({ id, from, to, at, file }: Line, body: Bytes): string {
+  const parts = [id, from, to, file && [file.name, file.size, at ?? file.offset], fingerprint(body)];
   return fingerprint(encodeText(JSON.stringify(parts))).toString(36);
 }
 

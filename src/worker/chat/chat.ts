@@ -9,7 +9,7 @@ import { Downloads } from './downloads.ts';
 import { Mailbox } from './mailbox.ts';
 import { Outbox } from './outbox.ts';
 import { Presence } from './presence.ts';
-import type { ChatLine, ChatMembership, ChatStatus, SubmittedDraft } from './protocol.ts';
+import type { ChatLine, ChatMembership, ChatStatus, History, SubmittedDraft } from './protocol.ts';
 import { StreamLog } from './stream-log.ts';
 
 /** Only this many of the newest attachments download by themselves. Older ones wait for a click. */
@@ -55,26 +55,28 @@ export class Chat {
   readonly #outbox: Outbox;
   #membership: ChatMembership;
   #room: StreamLog;
-  #mailbox: Mailbox | undefined;
+  /** By name: the present one, once it is confirmed, and former ones. */
+  readonly #mailboxes = new Map<string, Mailbox>();
   #isStopped = false;
 
   constructor(membership: ChatMembership, dial: StompDial, store: PayloadStore, updates: Updates) {
     this.#membership = membership;
     this.#dial = dial;
     this.#updates = updates;
-    this.downloads = new Downloads(store, dial, () =>
-      updates.refresh('attachments', () => this.downloads.progress()),
-    );
+    this.downloads = new Downloads(store, dial, {
+      progressed: () => updates.refresh('attachments', () => this.downloads.progress()),
+      ended: this.#changed,
+    });
     this.#presence = new Presence(membership, dial, {
       changed: () => updates.refresh('chatStatus', () => this.#status()),
-      directMessageWaiting: () => this.#mailbox?.activate(),
+      directMessageWaiting: (name) => this.#mailboxes.get(name)?.activate(),
     });
     this.#outbox = new Outbox(dial, {
       changed: this.#changed,
       wroteTo: (name) => this.#presence.announceDirectMessage(name),
     });
     this.#room = new StreamLog(roomStream(membership.room), dial, this.#changed);
-    this.#mailbox = this.#openMailbox();
+    this.#openMailboxes();
     this.#changed();
   }
 
@@ -85,22 +87,23 @@ export class Chat {
       this.#room.stop();
       this.#room = new StreamLog(roomStream(membership.room), this.#dial, this.#changed);
     }
-    if (membership.name !== before.name || membership.trust !== before.trust) {
-      this.#mailbox?.stop();
-      this.#mailbox = this.#openMailbox();
-    }
+    this.#openMailboxes();
     this.#presence.update(membership);
     this.#changed();
   }
 
   say(draft: SubmittedDraft): Promise<string | undefined> {
-    // A draft from before a reload may carry an earlier name.
-    const needsMailbox = draft.to !== undefined && draft.from === this.#membership.name;
-    if (needsMailbox && !this.#mailbox)
-      throw invalid('Confirm your name first, so that an answer can reach you.');
-    const answered = this.#outbox.add(draft);
-    if (needsMailbox) this.#mailbox?.activate();
-    return answered;
+    if (draft.to !== undefined) this.#mailboxes.get(draft.from)?.activate();
+    return this.#outbox.add(draft);
+  }
+
+  discard(id: string): void {
+    this.#outbox.entries.delete(id);
+    this.#changed();
+  }
+
+  loadOlder(history: History): void {
+    for (const log of history === 'room' ? [this.#room] : this.#directLogs()) log.loadOlder();
   }
 
   fetchAttachment(key: string): void {
@@ -110,7 +113,7 @@ export class Chat {
 
   stop(): void {
     this.#isStopped = true;
-    for (const part of [this.#presence, this.#room, this.#mailbox, this.downloads]) part?.stop();
+    for (const part of [this.#presence, this.#room, ...this.#mailboxes.values(), this.downloads]) part.stop();
     this.#outbox.close();
   }
 
@@ -121,47 +124,73 @@ export class Chat {
     this.#updates.refresh('chatStatus', () => this.#status());
   };
 
-  #openMailbox(): Mailbox | undefined {
-    const { name, trust } = this.#membership;
-    return trust === 'unconfirmed'
-      ? undefined
-      : new Mailbox(name, trust === 'confirmed', this.#dial, this.#changed);
+  #openMailboxes(): void {
+    const names = [this.#membership, ...this.#membership.formerNames].filter(
+      ({ trust }) => trust !== 'unconfirmed',
+    );
+    for (const [name, mailbox] of this.#mailboxes) {
+      if (names.some((each) => each.name === name)) continue;
+      mailbox.stop();
+      this.#mailboxes.delete(name);
+    }
+    for (const { name, trust } of names) {
+      if (!this.#mailboxes.has(name))
+        this.#mailboxes.set(name, new Mailbox(name, trust === 'confirmed', this.#dial, this.#changed));
+    }
+  }
+
+  #directLogs(): StreamLog[] {
+    return [...this.#mailboxes.values()].flatMap(({ log }) => log ?? []);
   }
 
   #status(): ChatStatus {
-    const problems = [this.#room.problem, this.#mailbox?.problem, this.#mailbox?.log?.problem].flatMap(
-      (each) => each ?? [],
+    const direct = this.#directLogs();
+    const problems = [this.#room, ...this.#mailboxes.values(), ...direct].flatMap(
+      ({ problem }) => problem ?? [],
     );
     return {
       isConnected: this.#room.isConnected,
       problems: [...new Map(problems.map((each) => [each.message, each])).values()],
       people: this.#presence.people(),
+      hasOlder: { room: this.#room.hasOlder, direct: direct.some(({ hasOlder }) => hasOlder) },
     };
   }
 
   #lines(): ChatLine[] {
-    const { name, room } = this.#membership;
-    const direct = this.#mailbox?.log;
+    const read = (log: StreamLog): ChatLine[] =>
+      log.lines().map((line) => ({ ...line, upload: line.file && log.uploadOf(line) }));
     // Anyone can write any header, so a room's line is never taken for a direct one.
-    const inRoom = [...this.#room.lines.values()].map((line) => ({ ...line, to: undefined }));
-    const inPrivate = [...(direct?.lines.values() ?? [])].filter(({ key }) => !this.#room.lines.has(key));
-    const lines = mergeLogs<ChatLine>(inRoom, inPrivate);
-    for (const line of lines.filter(({ file }) => file).slice(-AUTO_FETCHED_ATTACHMENTS)) {
+    const inRoom: ChatLine[] = read(this.#room).map((line) => ({ ...line, to: undefined }));
+    const lines = new Map<string, ChatLine>();
+    for (const line of this.#directLogs().map(read).reduce(mergeLogs, inRoom))
+      if (!lines.has(line.key)) lines.set(line.key, line);
+    for (const line of [...lines.values()].filter(({ file }) => file).slice(-AUTO_FETCHED_ATTACHMENTS)) {
       if (!this.downloads.has(line.key)) this.downloads.fetch(line);
     }
 
     for (const entry of this.#outbox.entries.values()) {
-      const { key, to, from } = entry.line;
-      entry.isShown ||= this.#room.lines.has(key) || direct?.lines.has(key);
-      const belongsHere = to === undefined ? entry.room === room : from === name;
-      if (!entry.isShown && belongsHere) lines.push(entry.line);
+      const { line, room } = entry;
+      entry.isShown ||= lines.has(line.key);
+      const belongsHere = line.to !== undefined || room === this.#membership.room;
+      if (!entry.isShown && belongsHere) lines.set(line.key, { ...line, isLocal: true });
     }
-    return lines.map((line) => {
-      const sameId = this.#outbox.entries.get(line.id)?.line;
-      const own = sameId?.key === line.key ? sameId : undefined;
-      const status = own?.status ?? (line.from === name ? 'accepted' : undefined);
-      const isDelivered = status === 'accepted' && direct?.delivered.has(line.id);
-      return { ...line, note: own?.note ?? line.note, status: isDelivered ? 'delivered' : status };
-    });
+    return [...lines.values()].map((line) => this.#withStatus(line));
+  }
+
+  /** What the broker holds comes first, since every tab sees that, before a reload and after it. */
+  #withStatus(line: ChatLine): ChatLine {
+    const sameId = this.#outbox.entries.get(line.id)?.line;
+    const own = sameId?.key === line.key ? sameId : undefined;
+    const { from = '' } = line;
+    if (!own && from !== this.#membership.name && !this.#mailboxes.has(from)) return line;
+
+    const isFileThere = !line.file || line.upload === 'sent' || this.downloads.isSound(line.key);
+    const isOnBroker = !line.isLocal && isFileThere;
+    if (!isOnBroker && own?.status !== 'accepted') {
+      const status = own?.status ?? (line.upload === 'stopped' ? 'failed' : 'unconfirmed');
+      return { ...line, status, note: own?.note ?? line.note };
+    }
+    const isDelivered = line.to !== undefined && this.#mailboxes.get(from)?.log?.isDelivered(line);
+    return { ...line, status: isDelivered ? 'delivered' : 'accepted' };
   }
 }

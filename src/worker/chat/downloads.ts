@@ -18,7 +18,10 @@ import type { AttachmentProgress, ChatLine } from './protocol.ts';
 
 const SOURCE: Source = { kind: 'stream', name: FILES_STREAM, from: 'next' };
 const CONCURRENT_DOWNLOADS = 4;
-const GIVE_UP_MS = 20_000;
+/** After this silence a download gives its turn to another, and goes on listening: its sender may be back. */
+const QUIET_MS = 5_000;
+/** Each holds a connection. */
+const QUIET_DOWNLOADS = 10;
 
 interface Download {
   /** The id that its line and its segments have on the wire. */
@@ -26,7 +29,13 @@ interface Download {
   file: Attachment;
   reader?: SourceReader;
   activeAt: number;
+  isQuiet?: boolean;
   problem?: string;
+}
+
+export interface DownloadHandlers {
+  progressed(): void;
+  ended(): void;
 }
 
 /**
@@ -38,32 +47,44 @@ export class Downloads {
   readonly #downloads = new Map<string, Download>();
   readonly #store: PayloadStore;
   readonly #dial: StompDial;
-  readonly #onChange: () => void;
+  readonly #handlers: DownloadHandlers;
 
-  constructor(store: PayloadStore, dial: StompDial, onChange: () => void) {
+  constructor(store: PayloadStore, dial: StompDial, handlers: DownloadHandlers) {
     this.#store = store;
     this.#dial = dial;
-    this.#onChange = onChange;
+    this.#handlers = handlers;
     this.#receiver.listen({
-      changed: onChange,
-      removed: ({ identity }) => void this.#downloads.delete(identity.key),
+      changed: () => handlers.progressed(),
+      removed: ({ identity: { key } }) => {
+        void this.#downloads.get(key)?.reader?.stop();
+        this.#downloads.delete(key);
+      },
       ticked: (now) => this.#review(now),
     });
   }
 
   progress(): Record<string, AttachmentProgress> {
     return Object.fromEntries(
-      [...this.#downloads].map(([key, { problem }]) => {
+      [...this.#downloads].map(([key, { problem, isQuiet }]) => {
         const transfer = this.#receiver.tracker.get(key);
         const { state = 'waiting' as const, received = 0, total = 1, bar } = transfer ? rowOf(transfer) : {};
-        const why = transfer?.facts.payloadDropped ? 'It was let go to make room.' : problem;
-        return [key, { state: why ? 'unavailable' : state, received, total, bar, problem: why }];
+        const why = problem ?? (transfer?.facts.payloadDropped ? 'It was let go to make room.' : undefined);
+        return [
+          key,
+          { state: why ? 'unavailable' : isQuiet ? 'quiet' : state, received, total, bar, problem: why },
+        ];
       }),
     );
   }
 
   has(key: string): boolean {
     return this.#downloads.has(key);
+  }
+
+  /** Whether all of a line's attachment was found on the broker, and nothing is wrong with it. */
+  isSound(key: string): boolean {
+    const transfer = this.#receiver.tracker.get(key);
+    return transfer !== undefined && ['verified', 'complete'].includes(rowOf(transfer).state);
   }
 
   /** Downloads a line's attachment, from the start if it was tried before. */
@@ -74,7 +95,7 @@ export class Downloads {
     if (earlier) this.#receiver.tracker.remove(earlier);
     this.#downloads.set(key, { id, file, activeAt: 0 });
     this.#review(platform.now());
-    this.#onChange();
+    this.#handlers.progressed();
   }
 
   async blob(key: string): Promise<Blob> {
@@ -95,7 +116,8 @@ export class Downloads {
   }
 
   #review(now: number): void {
-    let running = [...this.#downloads.values()].filter(({ reader }) => reader).length;
+    let running = [...this.#downloads.values()].filter(({ reader, isQuiet }) => reader && !isQuiet).length;
+    let quiet = 0;
     for (const [key, download] of [...this.#downloads].reverse()) {
       const transfer = this.#receiver.tracker.get(key);
       const { reader } = download;
@@ -107,14 +129,20 @@ export class Downloads {
       }
       if (reader.status.state === 'failed') download.problem = reader.status.problem?.message;
       else if (reader.status.state !== 'connected' || transfer?.isWhole) download.activeAt = now;
-      else if (now - download.activeAt > GIVE_UP_MS) {
-        download.problem =
-          'It is not all on the broker: its sender left early, or newer attachments have pushed it out.';
+      else if (now - download.activeAt > QUIET_MS) {
+        if (!download.isQuiet) this.#handlers.progressed();
+        download.isQuiet = true;
+        if (++quiet > QUIET_DOWNLOADS || transfer?.state === 'expired') {
+          download.problem =
+            'It is not all on the broker: its sender left early, or newer attachments have pushed it out.';
+        }
       }
       if (!download.problem && !transfer?.hasVerdict) continue;
       void reader.stop();
       download.reader = undefined;
-      this.#onChange();
+      download.isQuiet = false;
+      this.#handlers.progressed();
+      this.#handlers.ended();
     }
   }
 
@@ -138,6 +166,7 @@ export class Downloads {
         // Once the transfer is whole, further segments with its id belong to a later line, and are skipped.
         if (receiver.tracker.get(key)?.isWhole || !this.#isFor(download, delivery.headers)) return true;
         download.activeAt = platform.now();
+        download.isQuiet = false;
         return watch.take({ ...delivery, headers: { ...delivery.headers, [HEADER.id]: key } }, link);
       },
     };

@@ -24,7 +24,7 @@ export class Mailbox {
   readonly #dial: StompDial;
   readonly #onChange: () => void;
   readonly #publisher: SerialPublisher;
-  readonly #reconnector: Reconnector<StompLink>;
+  #reconnector: Reconnector<StompLink>;
   #mayDeclare: boolean;
   #declaresNext = false;
 
@@ -36,7 +36,11 @@ export class Mailbox {
     this.#dial = dial;
     this.#onChange = onChange;
     this.#publisher = new SerialPublisher(dial);
-    this.#reconnector = new Reconnector(dial, browserPlatform, {
+    this.#reconnector = this.#connect();
+  }
+
+  #connect(): Reconnector<StompLink> {
+    return new Reconnector(this.#dial, browserPlatform, {
       opened: (link) => this.#subscribe(link),
       lost: (error) => this.#lost(error),
       longestDelayMs: () => (this.#mayDeclare ? undefined : 15_000),
@@ -47,7 +51,8 @@ export class Mailbox {
   activate(): void {
     if (this.#mayDeclare) return;
     this.#mayDeclare = this.#declaresNext = true;
-    this.#reconnector.retryNow();
+    this.#reconnector.stop();
+    this.#reconnector = this.#connect();
   }
 
   stop(): void {
@@ -97,6 +102,7 @@ export class Mailbox {
     const sender = headers[CHAT_HEADER.id] && attempt(() => parseChatName(line.from ?? '')).value;
     if (!sender) return;
     const receipt = { body: new Uint8Array(0), headers: { [CHAT_HEADER.delivered]: line.id } };
-    this.#publisher.publish(directStream(sender), receipt).catch(() => {});
+    // The line is acknowledged after this, so that a reload cannot lose its receipt.
+    await this.#publisher.publish(directStream(sender), receipt).catch(() => {});
   }
 }

@@ -2,14 +2,16 @@ import { encodeText } from '../../core/bytes.ts';
 import {
   decodeLine,
   encodeLine,
-  LARGEST_ATTACHMENT_BYTES,
+  encodeMarker,
+  encodeUploadEnd,
+  excerptOf,
+  isLongLine,
   lineKey,
   type Line,
-  LONGEST_LINE_BYTES,
+  type UploadEnd,
 } from '../../core/chat/line.ts';
-import { directQueue, directStream, FILES_STREAM, parseChatName, roomStream } from '../../core/chat/names.ts';
-import { invalid, messageOf, SegwatchError } from '../../core/errors.ts';
-import { formatBytes } from '../../core/text/format.ts';
+import { directQueue, directStream, FILES_STREAM, roomStream } from '../../core/chat/names.ts';
+import { messageOf, SegwatchError } from '../../core/errors.ts';
 import { DEFAULT_SEGMENT_SIZE } from '../../core/wire/segment.ts';
 import { isTransient, Reconnector } from '../../engine/reconnector.ts';
 import type { SendStatus } from '../../engine/send/send-request.ts';
@@ -22,7 +24,6 @@ import type { ChatLine, SubmittedDraft } from './protocol.ts';
 import { chatStream, plainQueue } from './queues.ts';
 import { SerialPublisher } from './serial-publisher.ts';
 
-const EXCERPT_CHARACTERS = 300;
 const KEPT_LINES = 500;
 const SLOW_SECONDS = 6;
 const SLOW_SEGMENTS = 120;
@@ -32,16 +33,18 @@ export interface OutboxHandlers {
   wroteTo(name: string): void;
 }
 
-interface Attached {
-  file: File;
-  isText: boolean;
-  isSlow: boolean;
+interface Entry {
+  line: ChatLine;
+  room: string;
+  /** We have read the line back from its stream. */
+  isShown?: boolean;
 }
 
 /** Sends the lines that this tab writes, in order. They wait for as long as the broker is unreachable. */
 export class Outbox {
-  /** The lines by id. `isShown` is set once we have read a line back from its stream. */
-  readonly entries = new Map<string, { line: ChatLine; room: string; isShown?: boolean }>();
+  /** By the line's id. */
+  readonly entries = new Map<string, Entry>();
+  readonly #declaredStreams = new Set<string>();
   readonly #dial: StompDial;
   readonly #publisher: SerialPublisher;
   readonly #handlers: OutboxHandlers;
@@ -53,84 +56,103 @@ export class Outbox {
     this.#handlers = handlers;
   }
 
-  /**
-   * Throws for a draft that cannot be sent, before any part of it goes. Otherwise it resolves when
-   * the broker has answered, with the reason if the broker refused.
-   */
-  add({ id, from, room, at, text, to, file, isSlow }: SubmittedDraft): Promise<string | undefined> {
-    const recipient = to === undefined ? undefined : parseChatName(to);
-    const isLong = encodeText(text).length > LONGEST_LINE_BYTES;
-    const longText = isLong ? new File([text], 'message.txt', { type: 'text/plain' }) : undefined;
-    if (Math.max(file?.size ?? 0, longText?.size ?? 0) > LARGEST_ATTACHMENT_BYTES) {
-      throw invalid(
-        `An attachment is at most ${formatBytes(LARGEST_ATTACHMENT_BYTES)}. Send a larger file as a test payload.`,
-      );
-    }
-    const answers: Promise<string | undefined>[] = [];
-    const queue = (lineText: string, attached?: File): void => {
-      const lineId = answers.length === 0 ? id : `${id}-file`;
-      const fields = { id: lineId, text: lineText, from, to: recipient, at };
-      const line: ChatLine = { ...fields, key: keyAsReceived(fields), status: 'sending' };
-      this.entries.set(line.id, { line, room });
-      answers.push(
-        this.#send(line, room, attached && { file: attached, isText: attached === longText, isSlow }),
-      );
+  /** Resolves when the broker has answered, with the reason if the line was not sent. Adding it again retries it. */
+  add(draft: SubmittedDraft): Promise<string | undefined> {
+    const { id, from, to, room, at, text, lostFile, failure } = draft;
+    const isText = isLongLine(text);
+    const file = isText ? new File([text], 'message.txt', { type: 'text/plain' }) : draft.file;
+    const described = file ?? lostFile;
+    const fields: Line = {
+      id,
+      from,
+      to,
+      at,
+      // A plain program sees only a line's text, so a file with no caption goes by its name.
+      text: isText ? excerptOf(text) : text || (described?.name ?? ''),
+      file: described && { name: described.name, size: described.size, isText, offset: 0 },
     };
-    if (longText) queue(`${[...text.slice(0, EXCERPT_CHARACTERS + 1)].slice(0, -1).join('')}…`, longText);
-    // A plain program sees only a line's text, so a file with no caption goes by its name.
-    if (file) queue((!isLong && text) || file.name, file);
-    else if (!isLong) queue(text);
-
+    const line: ChatLine = {
+      ...fields,
+      key: keyAsReceived(fields),
+      status: failure ? 'failed' : 'sending',
+      note: failure,
+    };
+    const entry = { line, room };
+    this.entries.set(id, entry);
     for (const [shownId, { isShown }] of this.entries)
       if (isShown && this.entries.size > KEPT_LINES) this.entries.delete(shownId);
     this.#handlers.changed();
-    return Promise.all(answers).then((reasons) => reasons.find(Boolean));
+    if (!failure) return this.#send(entry, file, draft.isSlow);
+    if (lostFile) void this.#tellUploadEnd(entry, 'stopped');
+    return Promise.resolve(failure);
   }
 
   close(): void {
     void this.#tasks.run(() => Promise.resolve(this.#publisher.close()));
   }
 
-  async #send(line: ChatLine, room: string, attached?: Attached): Promise<string | undefined> {
+  async #send(entry: Entry, file: File | undefined, isSlow: boolean): Promise<string | undefined> {
+    const { line } = entry;
+    let failure: string | undefined;
     try {
-      await this.#tasks.run(() => this.#post(line, room, attached));
-      // Later lines do not wait for the file.
-      const uploaded = attached && (await upload(line.id, attached.file, attached.isSlow, this.#dial));
-      line.note = uploaded?.problem?.message;
+      await this.#tasks.run(() => this.#post(entry, file));
+      if (file) {
+        // Later lines do not wait for the file.
+        failure = (await upload(line.id, file, isSlow, this.#dial)).problem?.message;
+        await this.#tellUploadEnd(entry, failure ? 'stopped' : 'sent');
+      }
     } catch (error) {
-      line.note = messageOf(error);
+      failure = messageOf(error);
     }
-    line.status = line.note === undefined ? 'accepted' : 'failed';
+    line.status = failure === undefined ? 'accepted' : 'failed';
+    line.note = failure ?? line.note;
     this.#handlers.changed();
-    return line.note;
+    return failure;
   }
 
-  async #post(line: ChatLine, room: string, attached?: Attached): Promise<void> {
-    if (attached) {
-      const { file, isText } = attached;
-      line.file = {
-        name: file.name,
-        size: file.size,
-        isText,
-        offset: await markFilesStream(this.#publisher, this.#dial),
-      };
-      line.key = keyAsReceived(line);
+  async #post(entry: Entry, file: File | undefined): Promise<void> {
+    const { line } = entry;
+    if (file && line.file) {
+      // A file that has changed since it was chosen fails here, before anyone is told of it.
+      await new FilePayload(file).read(0, Math.min(file.size, 1));
+      line.file.offset = await markFilesStream(this.#publisher, this.#dial);
     }
     const message = encodeLine(line);
-    if (line.to !== undefined) {
-      const queue = directQueue(line.to);
-      await this.#publisher.publish(queue, message, plainQueue(queue)).catch((error: unknown) => {
-        // The queue may exist with other arguments. Declaring it then fails, but publishing alone works.
-        if (error instanceof SegwatchError && error.code === 'refused')
-          return this.#publisher.publish(queue, message);
-        throw error;
-      });
-    }
+    const stream = streamOf(entry);
+    const keep = (kept = message): Promise<void> => this.#publisher.publish(stream, kept, chatStream(stream));
+    if (line.to === undefined) return keep();
+
+    // The recipient's receipt can come at once, and is lost unless our stream is there by then.
+    if (!this.#declaredStreams.has(stream)) await keep(encodeMarker());
+    this.#declaredStreams.add(stream);
+    const queue = directQueue(line.to);
+    await this.#publisher.publish(queue, message, plainQueue(queue)).catch((error: unknown) => {
+      // The queue may exist with other arguments. Declaring it then fails, but publishing alone works.
+      if (error instanceof SegwatchError && error.code === 'refused')
+        return this.#publisher.publish(queue, message);
+      throw error;
+    });
+    this.#handlers.wroteTo(line.to);
     // A direct line goes to our own stream too, which keeps both sides of the conversation.
-    const stream = line.to === undefined ? roomStream(room) : directStream(line.from ?? '');
-    await this.#publisher.publish(stream, message, chatStream(stream));
-    if (line.to !== undefined) this.#handlers.wroteTo(line.to);
+    await keep().catch((error: unknown) => {
+      line.note = `It was sent, but will be missing from your history. ${messageOf(error)}`;
+    });
   }
+
+  /** Readers who miss this go by the segments that they find, so a failure here is not the file's. */
+  async #tellUploadEnd(entry: Entry, end: UploadEnd): Promise<void> {
+    const { line } = entry;
+    const streams = [streamOf(entry), ...(line.to === undefined ? [] : [directStream(line.to)])];
+    // After a change of broker our own publisher is closed, and an upload can outlast it.
+    const publisher = new SerialPublisher(this.#dial);
+    await Promise.allSettled(streams.map((stream) => publisher.publish(stream, encodeUploadEnd(line, end))));
+    publisher.close();
+  }
+}
+
+/** Where a line of ours is kept. */
+function streamOf({ line, room }: Entry): string {
+  return line.to === undefined ? roomStream(room) : directStream(line.from ?? '');
 }
 
 /** The key that a line of ours will have when we read it back from its stream. */

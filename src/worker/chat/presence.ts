@@ -25,8 +25,8 @@ type Notice = v.InferOutput<typeof noticeSchema>;
 
 export interface PresenceHandlers {
   changed(): void;
-  /** Someone has sent us a direct message. */
-  directMessageWaiting(): void;
+  /** Someone has sent this name a direct message. */
+  directMessageWaiting(name: string): void;
 }
 
 /** Who has the chat open. Tabs announce themselves on a topic, and nothing is stored. */
@@ -84,7 +84,7 @@ export class Presence {
 
   #handleNotice(notice: Notice | undefined): void {
     if (!notice) return;
-    if (notice.wroteTo === this.#me.name) this.#handlers.directMessageWaiting();
+    if (notice.wroteTo) this.#handlers.directMessageWaiting(notice.wroteTo);
     if (notice.tab === this.#tab) return;
     const before = this.#others.get(notice.tab);
     if (notice.says === 'gone') this.#others.delete(notice.tab);

@@ -1,4 +1,4 @@
-import type { Line } from '../../core/chat/line.ts';
+import type { Line, UploadEnd } from '../../core/chat/line.ts';
 import type { Problem } from '../../core/errors.ts';
 import type { TransferState } from '../../core/tracking/transfer.ts';
 
@@ -11,6 +11,8 @@ export interface ChatMembership {
    * `confirmed`: declare and read it. `generated`: read it only if someone has declared it.
    */
   trust: 'unconfirmed' | 'confirmed' | 'generated';
+  /** Names that this tab had before. It goes on reading their queues, so that a reply follows a rename. */
+  formerNames: { name: string; trust: 'confirmed' | 'generated' }[];
 }
 
 export interface Draft {
@@ -28,24 +30,36 @@ export interface SubmittedDraft extends Draft {
   from: string;
   room: string;
   at: number;
+  /** Stands for `file` after a reload, at which a page loses its right to read a chosen file. */
+  lostFile?: { name: string; size: number };
+  /** Why it was not sent before a reload. It is listed again, and waits for the user. */
+  failure?: string;
 }
 
 export interface ChatLine extends Line {
   /** Identifies the line. Its `id` cannot, since any sender may use any id. */
   key: string;
-  /** Set on our own lines. */
-  status?: 'sending' | 'accepted' | 'delivered' | 'failed';
+  /** Set on our own lines. `unconfirmed`: the line is on the broker, but its file is not known to be. */
+  status?: 'sending' | 'unconfirmed' | 'accepted' | 'delivered' | 'failed';
+  /** So far only this tab has it. */
+  isLocal?: boolean;
+  /** What its sender has said of its file. */
+  upload?: UploadEnd;
 }
+
+export type History = 'room' | 'direct';
 
 export interface ChatStatus {
   isConnected: boolean;
   problems: Problem[];
   people: { name: string; room: string }[];
+  /** Whether the broker has lines from before those that are shown. */
+  hasOlder: Record<History, boolean>;
 }
 
 export interface AttachmentProgress {
-  /** `unavailable`: we gave up, and the user may try again. */
-  state: TransferState | 'waiting' | 'unavailable';
+  /** `quiet`: nothing is coming, and we go on listening. `unavailable`: we gave up, and the user may try again. */
+  state: TransferState | 'waiting' | 'quiet' | 'unavailable';
   received: number;
   total: number;
   bar?: string;

@@ -26,6 +26,6 @@ test('a first line is shown although the broker skipped it', async () => {
   }
   const log = new StreamLog('room', dialIntoTheRace, () => {});
   onTestFinished(() => log.stop());
-  await expect.poll(() => [...log.lines.values()].map(({ text }) => text), SOON).toEqual(['first']);
+  await expect.poll(() => log.lines().map(({ text }) => text), SOON).toEqual(['first']);
   expect(log).toMatchObject({ isConnected: true, problem: undefined });
 });

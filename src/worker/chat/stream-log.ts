@@ -1,4 +1,4 @@
-import { CHAT_HEADER, decodeLine, lineKey } from '../../core/chat/line.ts';
+import { CHAT_HEADER, decodeLine, lineKey, type Line, type UploadEnd } from '../../core/chat/line.ts';
 import { toProblem, type Problem } from '../../core/errors.ts';
 import { formatBytes } from '../../core/text/format.ts';
 import type { Delivery } from '../../engine/link.ts';
@@ -11,22 +11,29 @@ import { chatRefused, chatStream, TRANSIENT_REFUSALS } from './queues.ts';
 
 const HISTORY_MESSAGES = 200;
 const KEPT_LINES = 500;
+const OLDER_MESSAGES = 500;
+const SEEK_DELAY_MS = 250;
 const SHOWN_CHARACTERS = 20_000;
 /** If a subscription at the offset `last` gets nothing for this long, the stream was empty when it began. */
 const EMPTY_AFTER_MS = 2_000;
 
 /** The recent lines of one chat stream, in the broker's order, each once. */
 export class StreamLog {
-  /** By key, oldest first. */
-  readonly lines = new Map<string, ChatLine>();
-  /** Ids of direct lines that their recipient's page has taken. */
-  readonly delivered = new Set<string>();
   isConnected = false;
   problem: Problem | undefined;
 
   readonly #name: string;
   readonly #onChange: () => void;
   readonly #reconnector: Reconnector<StompLink>;
+  /** By key. */
+  readonly #lines = new Map<string, { line: ChatLine; offset: number }>();
+  /** The offsets of what has been said about lines: receipts, and ends of uploads. */
+  readonly #marks = new Map<string, number>();
+  #keptLines = KEPT_LINES;
+  #link: StompLink | undefined;
+  #isSeeking = false;
+  /** The stream may hold messages before this offset that we do not. */
+  #heldFrom = 0;
   #nextOffset: number | undefined;
   #lastAt: number | undefined;
 
@@ -36,18 +43,47 @@ export class StreamLog {
     let refusals = 0;
     this.#reconnector = new Reconnector(dial, browserPlatform, {
       opened: async (link) => {
+        this.#link = link;
+        this.#isSeeking = false;
         await this.#subscribe(link);
         this.#rereadIfEmpty(link);
         refusals = 0;
         this.#report(true, undefined);
       },
       lost: (error) => {
+        this.#isSeeking = false;
         const isRefusal = error.code === 'refused';
         if (isRefusal) refusals++;
         this.#report(false, isRefusal && refusals <= TRANSIENT_REFUSALS ? undefined : toProblem(error));
         return isTransient(error) || isRefusal;
       },
+      longestDelayMs: () => (this.#isSeeking ? SEEK_DELAY_MS : undefined),
     });
+  }
+
+  /** Oldest first. */
+  lines(): ChatLine[] {
+    return [...this.#lines.values()].sort((a, b) => a.offset - b.offset).map(({ line }) => line);
+  }
+
+  get hasOlder(): boolean {
+    return this.#heldFrom > 0;
+  }
+
+  /** Whether the recipient's page has taken this direct line. */
+  isDelivered({ id }: Line): boolean {
+    return this.#marks.has(markOf('delivered', id));
+  }
+
+  /** `sent` wins, since a file that was stopped can be sent again. */
+  uploadOf({ id, from }: Line): UploadEnd | undefined {
+    return (['sent', 'stopped'] as const).find((end) => this.#marks.has(markOf(end, id, from)));
+  }
+
+  loadOlder(): void {
+    if (!this.hasOlder) return;
+    this.#keptLines += OLDER_MESSAGES;
+    this.#goBack(Math.max(this.#heldFrom - OLDER_MESSAGES, 0));
   }
 
   stop(): void {
@@ -62,10 +98,13 @@ export class StreamLog {
     const { destination, headers } = chatStream(this.#name);
     const start = this.#nextOffset === undefined ? 'last' : `offset=${this.#nextOffset}`;
     const onDelivery = (delivery: Delivery): void => {
+      if (link !== this.#link) return;
       const offset = delivery.offset ?? 0;
       if (this.#nextOffset === undefined && offset > 0) {
-        return this.#goBack(link, Math.max(offset - HISTORY_MESSAGES, 0));
+        return this.#goBack(Math.max(offset - HISTORY_MESSAGES, 0));
       }
+      // The broker has removed what we asked for, and so all that came before it.
+      if (this.#nextOffset === this.#heldFrom && offset > this.#heldFrom) this.#heldFrom = 0;
       this.#nextOffset = offset + 1;
       link.ack([delivery.tag]);
       this.#take(delivery);
@@ -76,33 +115,45 @@ export class StreamLog {
 
   /** From `last`, RabbitMQ can skip a stream's first message if it is written as we subscribe. From 0 it cannot. */
   #rereadIfEmpty(link: StompLink): void {
-    const timer = setTimeout(() => this.#nextOffset === undefined && this.#goBack(link, 0), EMPTY_AFTER_MS);
+    const timer = setTimeout(() => this.#nextOffset === undefined && this.#goBack(0), EMPTY_AFTER_MS);
     void link.closed.then(() => clearTimeout(timer));
   }
 
-  #goBack(link: StompLink, offset: number): void {
-    this.#nextOffset = offset;
-    this.#reconnector.pause(link, new Pause('seek', 'Going back for the history.'));
+  #goBack(offset: number): void {
+    const link = this.#link;
+    this.#link = this.#lastAt = undefined;
+    this.#nextOffset = this.#heldFrom = offset;
+    this.#isSeeking = true;
+    if (link) this.#reconnector.pause(link, new Pause('seek', 'Going back for the history.'));
   }
 
-  #take({ body, headers, offset }: Delivery): void {
-    const deliveredId = headers[CHAT_HEADER.delivered];
-    if (deliveredId) this.delivered.add(deliveredId);
-    else {
-      const line = decodeLine(body, headers, `${this.#name}@${offset}`);
+  #take({ body, headers, offset = 0 }: Delivery): void {
+    const line = decodeLine(body, headers, `${this.#name}@${offset}`);
+    const { [CHAT_HEADER.delivered]: deliveredId, [CHAT_HEADER.upload]: end } = headers;
+    if (deliveredId) {
+      this.#marks.set(end ? markOf(end, line.id, line.from) : markOf('delivered', deliveredId), offset);
+    } else {
       const key = lineKey(line, body);
       if (line.text.length > SHOWN_CHARACTERS) {
         line.text = line.text.slice(0, SHOWN_CHARACTERS);
         line.note = `Only the start of this ${formatBytes(body.length)} message is shown. It is whole in the stream ${this.#name}.`;
       }
       this.#lastAt = line.at ??= this.#lastAt;
-      if (!this.lines.has(key)) this.lines.set(key, { ...line, key });
+      if (!this.#lines.has(key)) this.#lines.set(key, { line: { ...line, key }, offset });
     }
-    for (const ids of [this.lines, this.delivered]) {
-      const [oldest] = ids.keys();
-      if (oldest && ids.size > KEPT_LINES) ids.delete(oldest);
-    }
+    this.#trim();
     this.#onChange();
+  }
+
+  #trim(): void {
+    if (this.#lines.size > this.#keptLines) {
+      const [key, { offset }] = [...this.#lines].reduce((a, b) => (a[1].offset < b[1].offset ? a : b));
+      this.#lines.delete(key);
+      this.#heldFrom = offset + 1;
+    }
+    // A line has at most three marks.
+    if (this.#marks.size > 3 * this.#keptLines)
+      this.#marks.delete([...this.#marks].reduce((a, b) => (a[1] < b[1] ? a : b))[0]);
   }
 
   #report(isConnected: boolean, problem: Problem | undefined): void {
@@ -110,4 +161,8 @@ export class StreamLog {
     this.problem = problem;
     this.#onChange();
   }
+}
+
+function markOf(says: string, id: string, from?: string): string {
+  return JSON.stringify([says, id, from]);
 }

@@ -1,8 +1,8 @@
 import { useCallback, type ReactNode } from 'react';
-import type { Attachment } from '../../../core/chat/line.ts';
+import type { Attachment, UploadEnd } from '../../../core/chat/line.ts';
 import { formatBytes, formatCount } from '../../../core/text/format.ts';
 import { worker } from '../../../worker/client.ts';
-import type { AttachmentProgress } from '../../../worker/protocol.ts';
+import type { AttachmentProgress, ChatLine } from '../../../worker/protocol.ts';
 import { useLive } from '../../state/live.ts';
 import { run } from '../../state/overlays.ts';
 import { useLoaded } from '../../ui/hooks.ts';
@@ -19,23 +19,29 @@ const OUTCOMES: Partial<Record<AttachmentProgress['state'], string>> = {
   corrupt: 'corrupt: it is not what was sent',
 };
 
-interface AttachmentProps {
-  lineKey: string;
-  file: Attachment;
-  /** The line's own text: a caption, or the start of a long message. */
-  text: string;
-}
+/** Why nothing is coming, by what the sender has said of the upload. */
+const SILENCES: Record<UploadEnd | 'untold', string> = {
+  untold: 'Nothing more is coming for now. It goes on if its sender is back.',
+  stopped: 'Its sender stopped before all of it was sent.',
+  sent: 'It was sent whole, but newer attachments may have pushed it off the broker.',
+};
 
-export function AttachmentCard({ lineKey, file, text }: AttachmentProps): ReactNode {
+export function AttachmentCard({ line, file }: { line: ChatLine; file: Attachment }): ReactNode {
+  // The text is a caption, or the start of a long message.
+  const { key: lineKey, text, upload, isLocal, status } = line;
   const progress = useLive((live) => live.attachments[lineKey]);
   const state = progress?.state;
   const isHere = state === 'verified' || state === 'complete';
   const download = async (): Promise<void> => saveFile(await worker.attachment(lineKey), file.name);
-  const outcome =
+  const isSilent = state === 'quiet' || (upload === 'stopped' && !isHere && state !== 'receiving');
+  const arrival =
     progress &&
-    (progress.problem ??
-      OUTCOMES[progress.state] ??
+    (OUTCOMES[progress.state] ??
       `${formatCount(progress.received)} of ${formatCount(progress.total)} segments`);
+  const problem = progress?.problem ?? (isSilent ? SILENCES[upload ?? 'untold'] : undefined);
+  const outcome = isLocal
+    ? status === 'sending' && 'waiting to be sent'
+    : (!problem || progress?.bar) && arrival;
 
   return (
     <>
@@ -55,7 +61,7 @@ export function AttachmentCard({ lineKey, file, text }: AttachmentProps): ReactN
               Download
             </button>
           )}
-          {(!state || state === 'unavailable' || state === 'corrupt') && (
+          {!isLocal && (!state || state === 'unavailable' || state === 'corrupt') && (
             <button className="small" onClick={() => run(worker.fetchAttachment(lineKey))}>
               {state ? 'Try again' : 'Fetch'}
             </button>
@@ -67,16 +73,32 @@ export function AttachmentCard({ lineKey, file, text }: AttachmentProps): ReactN
             done={progress.received}
             total={progress.total}
             cells={progress.bar}
-            state={state === 'waiting' || state === 'unavailable' ? undefined : state}
+            state={
+              state === 'waiting' || state === 'unavailable'
+                ? undefined
+                : state === 'quiet'
+                  ? 'stalled'
+                  : state
+            }
           />
         )}
         <p className="muted small">{[formatBytes(file.size), outcome].filter(Boolean).join(' · ')}</p>
+        {problem && !line.note && <p className="tone-warning small">{problem}</p>}
+        {file.isText && status && line.to !== undefined && (
+          <p className="muted small">A plain program gets only the start of this.</p>
+        )}
       </div>
     </>
   );
 }
 
-function Content({ lineKey, file: { name, size, isText } }: Omit<AttachmentProps, 'text'>): ReactNode {
+function Content({
+  lineKey,
+  file: { name, size, isText },
+}: {
+  lineKey: string;
+  file: Attachment;
+}): ReactNode {
   const load = useCallback(async () => {
     const blob = await worker.attachment(lineKey);
     return isText ? blob.slice(0, SHOWN_TEXT_BYTES).text() : rasterImage(blob);

@@ -1,15 +1,24 @@
 import { useState, type ReactNode } from 'react';
 import { parseChatName } from '../../../core/chat/names.ts';
 import { attempt } from '../../../core/errors.ts';
-import type { ChatMembership } from '../../../worker/protocol.ts';
+import type { ChatLine, ChatMembership } from '../../../worker/protocol.ts';
+import { giveUpName } from '../../state/chat-membership.ts';
 import { useChat } from '../../state/chat.ts';
 import { useLive } from '../../state/live.ts';
 import { linkTo, navigate } from '../../state/location.ts';
 import { routeOf } from '../../state/page-url.ts';
 import { Field } from '../../ui/fields.tsx';
-import { writeTo } from './draft.ts';
+import { showConversation, writeTo } from './draft.ts';
 
-export function ChatSidebar({ membership }: { membership: ChatMembership }): ReactNode {
+interface ChatSidebarProps {
+  membership: ChatMembership;
+  /** The unread lines of each direct conversation. */
+  conversations: Map<string, ChatLine[]>;
+  /** Whose conversation is shown. */
+  peer: string | undefined;
+}
+
+export function ChatSidebar({ membership, conversations, peer }: ChatSidebarProps): ReactNode {
   const rooms = useChat((chat) => chat.rooms);
   const people = useLive((live) => live.chatStatus?.people);
   // With no opener the new tab gets none of this one's storage, and so a name of its own.
@@ -25,6 +34,16 @@ export function ChatSidebar({ membership }: { membership: ChatMembership }): Rea
         action="Rename"
         onName={(name) => navigate({ name }, 'replace')}
       />
+      {membership.formerNames.map(({ name }) => (
+        <p key={name} className="row muted small">
+          <span className="grow former-name">
+            Messages to <bdi>{name}</bdi> still reach you.
+          </span>
+          <button className="small" aria-label={`Stop answering to ${name}`} onClick={() => giveUpName(name)}>
+            Stop
+          </button>
+        </p>
+      ))}
       <button onClick={openSecondTab}>Open a second tab as someone else</button>
       <h2>Rooms</h2>
       <ul>
@@ -33,7 +52,8 @@ export function ChatSidebar({ membership }: { membership: ChatMembership }): Rea
             <a
               className="side-item clip"
               href={routeOf('chat', room)}
-              aria-current={room === membership.room}
+              aria-current={room === membership.room && peer === undefined}
+              onClick={() => showConversation(undefined)}
             >
               <bdi>{room}</bdi>
             </a>
@@ -47,6 +67,25 @@ export function ChatSidebar({ membership }: { membership: ChatMembership }): Rea
         action="Enter"
         onName={(item) => navigate({ item })}
       />
+      {conversations.size > 0 && (
+        <>
+          <h2>Direct messages</h2>
+          <ul aria-label="Direct conversations">
+            {[...conversations].map(([name, { length }]) => (
+              <li key={name}>
+                <button
+                  className="side-item conversation"
+                  aria-current={name === peer}
+                  onClick={() => showConversation(name)}
+                >
+                  <bdi className="grow clip">{name || 'Unnamed sender'}</bdi>{' '}
+                  {length > 0 && <span className="unread-badge small">{length} unread</span>}
+                </button>
+              </li>
+            ))}
+          </ul>
+        </>
+      )}
       <h2>Here now</h2>
       <ul aria-label="Here now">
         {people?.map(({ name, room }) => (

@@ -1,19 +1,27 @@
 import type { DragEvent, ReactNode } from 'react';
 import { directQueue } from '../../../core/chat/names.ts';
-import { joinAs, useChat } from '../../state/chat.ts';
+import { unreadByPeer, useConversations } from '../../state/chat-conversations.ts';
+import { joinAs } from '../../state/chat-membership.ts';
+import { useChat } from '../../state/chat.ts';
 import { useLive } from '../../state/live.ts';
 import { Notice } from '../../ui/notice.tsx';
 import './chat.css';
 import { ChatLog } from './chat-log.tsx';
 import { ChatSidebar } from './chat-sidebar.tsx';
 import { Composer } from './composer.tsx';
-import { useDraft, writeTo } from './draft.ts';
+import { showConversation, useDraft } from './draft.ts';
 
 export default function ChatView(): ReactNode {
   const { membership, refusal } = useChat();
   const status = useLive((live) => live.chatStatus);
+  const lines = useLive((live) => live.chatLines);
+  const { shown: peer, lastRead } = useConversations();
   if (!membership)
     return <p className="placeholder">The chat runs over the broker, so it needs a connection.</p>;
+
+  const conversations = unreadByPeer(lines, lastRead);
+  const unread = new Set([...conversations.values()].flat());
+  const [waitingPeer] = [...conversations].find(([, { length }]) => length > 0) ?? [];
 
   function attachDropped(event: DragEvent): void {
     const file = event.dataTransfer.files[0];
@@ -50,19 +58,30 @@ export default function ChatView(): ReactNode {
           ),
       )}
       <div className="chat" data-chat={status?.isConnected ? 'connected' : 'waiting'}>
-        <ChatSidebar membership={membership} />
+        <ChatSidebar membership={membership} conversations={conversations} peer={peer} />
         <section className="chat-main panel" aria-label="Chat" onDrop={attachDropped}>
-          <div className="list-tools row">
+          <div className="list-tools row wrap">
             <h2 className="grow clip">
-              <bdi>{membership.room}</bdi>
+              {peer !== undefined && 'Direct with '}
+              <bdi>{peer === undefined ? membership.room : peer || 'unnamed senders'}</bdi>
             </h2>
+            {unread.size > 0 && (
+              <button className="primary small" onClick={() => showConversation(waitingPeer)}>
+                {unread.size} unread direct {unread.size === 1 ? 'message' : 'messages'}
+              </button>
+            )}
+            {peer !== undefined && (
+              <button className="small" onClick={() => showConversation(undefined)}>
+                Back to the room
+              </button>
+            )}
             {!status?.isConnected && (
               <span className="tone-warning small">
                 Not connected. What you write waits, and goes in order.
               </span>
             )}
           </div>
-          <ChatLog room={membership.room} onReply={writeTo} />
+          <ChatLog room={membership.room} peer={peer} name={membership.name} unread={unread} />
           <Composer membership={membership} />
         </section>
       </div>

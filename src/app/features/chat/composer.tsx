@@ -1,7 +1,9 @@
 import { useRef, useState, type KeyboardEvent, type ReactNode } from 'react';
+import { isLongLine, LONGEST_LINE_BYTES } from '../../../core/chat/line.ts';
 import { messageOf } from '../../../core/errors.ts';
 import { formatBytes } from '../../../core/text/format.ts';
 import type { ChatMembership } from '../../../worker/protocol.ts';
+import { useConversations } from '../../state/chat-conversations.ts';
 import { say } from '../../state/chat-outbox.ts';
 import { Check } from '../../ui/fields.tsx';
 import { useDraft } from './draft.ts';
@@ -14,14 +16,15 @@ export function Composer({ membership }: { membership: ChatMembership }): ReactN
   const picker = useRef<HTMLInputElement>(null);
   const recipient = to.trim();
 
-  async function send(): Promise<void> {
+  function send(): void {
     if (!text.trim() && !file) return;
-    change({ text: '', file: undefined });
-    setError(undefined);
     try {
-      await say({ text, to: recipient || undefined, file, isSlow }, membership);
+      say({ text, to: recipient || undefined, file, isSlow }, membership);
+      change({ text: '', file: undefined });
+      setError(undefined);
+      // A line for someone else would be out of sight in this conversation.
+      if (useConversations.getState().shown !== recipient) useConversations.setState({ shown: undefined });
     } catch (failure) {
-      change((draft) => ({ text: text + draft.text, file: draft.file ?? file }));
       setError(messageOf(failure));
     }
   }
@@ -31,7 +34,7 @@ export function Composer({ membership }: { membership: ChatMembership }): ReactN
     const isComposing = event.nativeEvent.isComposing || event.keyCode === 229;
     if (event.key !== 'Enter' || event.shiftKey || isComposing) return;
     event.preventDefault();
-    void send();
+    send();
   }
 
   return (
@@ -39,6 +42,12 @@ export function Composer({ membership }: { membership: ChatMembership }): ReactN
       {error && (
         <p role="alert" className="tone-fault small">
           {error}
+        </p>
+      )}
+      {isLongLine(text) && (
+        <p role="status" className="tone-warning small">
+          This is over {formatBytes(LONGEST_LINE_BYTES)}, so it goes as an attachment. A plain program gets
+          only its start.
         </p>
       )}
       {file && (
@@ -72,7 +81,7 @@ export function Composer({ membership }: { membership: ChatMembership }): ReactN
             change({ file: clipboardData.files[0] })
           }
         />
-        <button className="primary" onClick={() => void send()}>
+        <button className="primary" onClick={send}>
           Send
         </button>
       </div>
