@@ -61,5 +61,5 @@ export async function fill(channel, queue, { size, segmentSize, transfers = 1, i
     }
   }
   await channel.waitForConfirms();
-  return { count, digest: sends[0].digest };
+  return { count, digest: sends[0].digest, lastId: sends.at(-1).id };
 }

@@ -39,21 +39,22 @@ export const pageScale = {
 
   async huge(rig) {
     const size = 2048 * MIB;
-    const file = join(rig.dir, 'downloads', 'huge-1.bin');
+    const downloads = join(rig.dir, 'downloads');
+    const find = () => existsSync(downloads) && readdirSync(downloads).find((name) => name.endsWith('.bin'));
     await rig.browser.call('Browser.setDownloadBehavior', {
       behavior: 'allow',
-      downloadPath: join(rig.dir, 'downloads'),
+      downloadPath: downloads,
     });
     await withStream(rig, 'huge', { size, segmentSize: 100_000 }, ({ source, digest }) =>
       inDashboard(rig, async (tab) => {
         const { ms } = await tab.run(watch, { source, state: 'verified', finished: 1 });
         await tab.run(async () => (await globalThis.button('Download')).click());
-        while (!existsSync(file)) await pause(100);
+        while (!find()) await pause(100);
         const { processInfo } = await rig.browser.call('SystemInfo.getProcessInfo');
         const peak = Math.max(
           ...processInfo.filter(({ type }) => type === 'renderer').map(({ id }) => peakResident(id)),
         );
-        const outcome = (await fileDigest(file)) === digest ? 'matches' : 'DOES NOT MATCH';
+        const outcome = (await fileDigest(join(downloads, find()))) === digest ? 'matches' : 'DOES NOT MATCH';
         report(
           'a 2 GiB transfer (one run)',
           'verified, downloadable; under 600 MiB',
@@ -61,7 +62,7 @@ export const pageScale = {
         );
       }),
     );
-    rmSync(file);
+    rmSync(downloads, { recursive: true });
   },
 
   async tenfold(rig) {
@@ -95,13 +96,13 @@ export const pageScale = {
           }
           sizes.push(Math.round(bytes / MIB));
           if (round === 4) return sizes;
-          await fill(rig.channel, 'memory', batch);
+          const { lastId } = await fill(rig.channel, 'memory', batch);
           await tab.run(
-            (title) =>
+            (id) =>
               globalThis
-                .until(() => document.querySelector('[data-state=verified]')?.textContent.startsWith(title))
+                .until(() => document.querySelector(`[data-transfer="${id}"][data-state=verified]`))
                 .then(Boolean),
-            `memory #${(round + 1) * 10_000}`,
+            lastId,
           );
         }
       }),

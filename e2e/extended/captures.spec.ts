@@ -1,15 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { pick, segmentsOf } from '../../src/host/testing/partner.ts';
-import type { Dashboard } from '../support/dashboard.ts';
 import { expect, test } from '../support/fixtures.ts';
-
-async function openCapture(dashboard: Dashboard, buffer: Buffer) {
-  const [chooser] = await Promise.all([
-    dashboard.page.waitForEvent('filechooser'),
-    dashboard.menu('More', 'Open a capture'),
-  ]);
-  await chooser.setFiles({ name: 'saved.segwatch', mimeType: 'application/octet-stream', buffer });
-}
 
 test('a capture opens with no broker, gives the same verdicts, and replays its faults @any-broker', async ({
   dashboard,
@@ -29,18 +20,18 @@ test('a capture opens with no broker, gives the same verdicts, and replays its f
 
   const offline = await stranger(await serve(null));
   await offline.goto();
-  await openCapture(offline, bytes);
+  await offline.openCapture(bytes);
   await expect.poll(() => offline.listed()).toEqual(verdicts);
   expect((await offline.download(offline.rows.last())).bytes).toEqual(payload);
-  await openCapture(offline, bytes.subarray(0, -5));
+  await offline.openCapture(bytes.subarray(0, -5));
   await expect(offline.page.getByRole('alert')).toContainText('cut off');
   await expect(offline.rows).toHaveCount(4);
-  await openCapture(offline, Buffer.from('id,name\n1,a\n'));
+  await offline.openCapture(Buffer.from('id,name\n1,a\n'));
   await expect(offline.page.getByRole('alert')).toContainText('not a Segwatch capture');
 
   const replayed = await partner.tap();
   await dashboard.menu('List actions', 'Clear the list');
-  await openCapture(dashboard, bytes);
+  await dashboard.openCapture(bytes);
   await dashboard.menu('List actions', 'Replay the list');
   await dashboard.dialog.getByRole('button', { name: 'Replay' }).click();
   await expect.poll(() => replayed.map(({ content }) => content[0])).toEqual([0, 2, 1, 1, 3, 4, 5, 0, 1, 4]);
@@ -74,6 +65,6 @@ test('exports hold the verdicts, and no cell is a formula @any-broker', async ({
 
   await dashboard.menu('Transfer actions', 'Save as a capture');
   await dashboard.fill({ 'Include payloads': false });
-  await openCapture(dashboard, (await dashboard.saved(() => dashboard.button('Save').click())).bytes);
+  await dashboard.openCapture((await dashboard.saved(() => dashboard.button('Save').click())).bytes);
   await dashboard.expectNewest({ missing: '2-3', flags: 'payload-dropped' });
 });

@@ -102,6 +102,14 @@ export class Dashboard {
     await this.button(item).click();
   }
 
+  async openCapture(buffer: Buffer) {
+    const [chooser] = await Promise.all([
+      this.page.waitForEvent('filechooser'),
+      this.menu('More', 'Open a capture'),
+    ]);
+    await chooser.setFiles({ name: 'saved.segwatch', mimeType: 'application/octet-stream', buffer });
+  }
+
   async saved(action: () => Promise<unknown>) {
     const [download] = await Promise.all([this.page.waitForEvent('download'), action()]);
     const path = await download.path();

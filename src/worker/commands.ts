@@ -1,6 +1,7 @@
-import { invalid, type Problem } from '../core/errors.ts';
+import { invalid, toProblem, type Problem } from '../core/errors.ts';
 import { explain } from '../core/findings/findings.ts';
 import { DEFAULT_SETTINGS } from '../core/limits.ts';
+import { summarize } from '../core/tracking/summary.ts';
 import type { Transfer } from '../core/tracking/transfer.ts';
 import { JOURNAL_SOURCE } from '../core/wire/address.ts';
 import { FeedbackSender } from '../engine/receive/feedback-sender.ts';
@@ -52,7 +53,11 @@ export function createCommands(): Commands {
     ([scratch]) => new WatchStore({ scratch, limits: () => tracker.settings, onDropped }),
   );
   const chatController = new ChatController(watchStore, updates);
-  const keptStores = new KeptStores(receiver, (message) => setAlert('store', { code: 'storage', message }));
+  const keptStores = new KeptStores(
+    receiver,
+    (message) => setAlert('store', { code: 'storage', message }),
+    (stores) => updates.refresh('storesElsewhere', () => stores),
+  );
   const feedback = new FeedbackSender(
     () => dial(),
     platform,
@@ -105,6 +110,7 @@ export function createCommands(): Commands {
       journal.setDial(broker && dial);
       stuckConsumer.release();
     },
+    checkBroker: (broker) => stompDial(broker)().then((link) => void link.close(), toProblem),
     setSources: (requests) => sources.set(requests),
     setJournal: (request) => journal.set(request),
     retrySource: (source) => (source.startsWith(JOURNAL_SOURCE) ? journal.retry() : sources.retry(source)),
@@ -120,7 +126,13 @@ export function createCommands(): Commands {
     },
     payload: async (of) => toBlob(await piecesOf(of)),
     download: (of) => turns.run(async () => toDownload(await piecesOf(of))),
-    findings: (keys) => keys.map((key) => transfersOf([key]).flatMap(explain)),
+    snapshot: () =>
+      new Map(
+        tracker
+          .all()
+          .map((each) => [each.identity.key, { summary: summarize(each), findings: explain(each) }]),
+      ),
+    takeOverStore: (folder) => keptStores.takeOver(folder),
     routeLogs: (key) => journal.logsOf(key),
     removeRoutes: (keys) => journal.routes.remove(keys),
     removeUnlistedRoutes: () => journal.routes.removeUnlisted(),

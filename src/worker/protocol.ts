@@ -37,6 +37,8 @@ export interface Commands {
   setSettings(settings: Settings): void;
   /** Moves all sources to this broker. Transfers stay listed. */
   connect(broker: Broker | undefined): void;
+  /** Logs in once, and resolves to what is wrong, if anything. */
+  checkBroker(broker: Broker): Promise<Problem | undefined>;
   setSources(sources: SourceRequest[]): void;
   setJournal(request: JournalRequest | undefined): void;
   retrySource(source: string): void;
@@ -51,7 +53,10 @@ export interface Commands {
   payload(of: PayloadRef): Promise<Blob>;
   /** The same bytes, which stay readable for as long as a download needs. */
   download(of: PayloadRef): Promise<Blob>;
-  findings(keys: string[]): WordedFinding[][];
+  /** This page's own transfers with their findings, all at one moment. */
+  snapshot(): Map<string, { summary: TransferSummary; findings: WordedFinding[] }>;
+  /** Lists here what another tab has stored. */
+  takeOverStore(folder: string): void;
   /** The arrivals at each stop of a route, or undefined if the journal does not have them. */
   routeLogs(key: string): Promise<LogsRecord | undefined>;
   /** Takes routes off this page's list, until the journal has news of them. */
@@ -127,6 +132,7 @@ export interface Update {
   archive?: ArchiveView;
   queues?: Changes<QueueView>;
   sends?: SendView[];
+  storesElsewhere?: StoreElsewhere[];
   /** Null once it has ended. */
   stuckSample?: StuckSample | null;
   alerts?: Record<string, Problem | undefined>;
@@ -196,6 +202,16 @@ export interface QueueView extends QueueRecord {
   episodes: Episode[];
 }
 
+/** What was consumed from one queue, as told by the other tab that holds it. */
+export interface StoreElsewhere {
+  folder: string;
+  source: string;
+  transfers: number;
+  messages: number;
+  isConsuming: boolean;
+  tabOpenedAt: number;
+}
+
 export interface StuckSample {
   queue: string;
   prefetch: number;
@@ -207,6 +223,8 @@ export interface SendView extends SendStatus {
   name: string;
   target: string;
   isBare: boolean;
+  /** That of its faults. */
+  seed?: number;
   startedAt: number;
 }
 

@@ -1,4 +1,5 @@
 import { webPages } from '../core/sending/generated.ts';
+import { plural } from '../core/text/format.ts';
 import type { Transfer } from '../core/tracking/transfer.ts';
 import { formatTarget, type Target } from '../core/wire/address.ts';
 import { Replay } from '../engine/capture/replay.ts';
@@ -46,7 +47,7 @@ export class Sends {
       { ...options, lingerMs: LINGER_MS, patienceMs: PATIENCE_MS },
       this.#context(dial),
     );
-    return this.#add(send, options.name, options.target, options.bare ?? false);
+    return this.#add(send, options.name, options.target, options.bare ?? false, options.faults?.seed);
   }
 
   replay(transfers: Transfer[], receiver: Receiver, target: Target, speed: number, dial: Dial): string {
@@ -57,7 +58,9 @@ export class Sends {
       this.#context(dial),
     );
     const name =
-      transfers.length === 1 ? (transfers[0]?.labels.name ?? 'a transfer') : `${transfers.length} transfers`;
+      transfers.length === 1
+        ? (transfers[0]?.labels.name ?? 'a transfer')
+        : plural(transfers.length, 'transfer');
     return this.#add(replay, `Replay of ${name}`, target, !transfers[0]?.labels.id);
   }
 
@@ -75,10 +78,10 @@ export class Sends {
     return { dial, platform, onChange: this.#onChange };
   }
 
-  #add(running: Send | Replay, name: string, target: Target, isBare: boolean): string {
+  #add(running: Send | Replay, name: string, target: Target, isBare: boolean, seed?: number): string {
     const { id } = running;
     const entry = {
-      label: { name, target: formatTarget(target), isBare, startedAt: platform.now() },
+      label: { name, target: formatTarget(target), isBare, seed, startedAt: platform.now() },
       running: running as Running,
     };
     this.#entries.set(id, entry);

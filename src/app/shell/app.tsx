@@ -5,9 +5,11 @@ import { JournalNotices } from '../features/journal/journal-notices.tsx';
 import { MessagesView } from '../features/messages/messages-view.tsx';
 import { StuckNotice } from '../features/send/stuck-notice.tsx';
 import { SourceNotices } from '../features/sources/source-notices.tsx';
+import { StoresElsewhere } from '../features/transfers/stores-elsewhere.tsx';
 import { useLocation } from '../state/location.ts';
 import { openDialog, run } from '../state/overlays.ts';
 import { Boundary } from '../ui/boundary.tsx';
+import { PausedNotice } from '../ui/paused-notice.tsx';
 import { Overlays } from './overlays.tsx';
 import './shell.css';
 import { TopBar } from './top-bar.tsx';
@@ -33,6 +35,8 @@ export function App(): ReactNode {
             <StuckNotice />
           </>
         )}
+        {(view === 'transfers' || view === 'messages') && <StoresElsewhere />}
+        {(view === 'timeline' || view === 'messages') && <PausedNotice />}
         <Boundary key={view}>
           {view === 'transfers' && <TransfersView />}
           {view === 'queues' && <QueuesView footer={<Coverage />} />}

@@ -3,7 +3,6 @@ import { listActions } from '../features/captures/capture-actions.ts';
 import { TransferDetail } from '../features/detail/transfer-detail.tsx';
 import { BrokerFaults } from '../features/journal/broker-faults.tsx';
 import { Samples } from '../features/send/samples.tsx';
-import { SendList } from '../features/send/send-list.tsx';
 import { Totals } from '../features/transfers/totals.tsx';
 import { TransferList } from '../features/transfers/transfer-list.tsx';
 import { useConnection } from '../state/connection.ts';
@@ -11,13 +10,15 @@ import { useJournal } from '../state/journal.ts';
 import { useLive } from '../state/live.ts';
 import { useLocation } from '../state/location.ts';
 import { openDialog } from '../state/overlays.ts';
+import { useSends } from '../state/sends.ts';
 import { Boundary } from '../ui/boundary.tsx';
 
+const SendList = lazy(() => import('../features/send/send-list.tsx'));
 const ListFooter = lazy(() => import('../features/journal/list-footer.tsx'));
 
 export function TransfersView(): ReactNode {
   const isEmpty = useLive((live) => live.transfers.length === 0);
-  const hasSends = useLive((live) => live.sends.length > 0);
+  const hasSends = useSends(({ sends }) => sends.length > 0);
   const isLinked = useLocation((location) => location.item !== undefined);
   const showsWelcome = isEmpty && !isLinked;
   const hasJournal = useJournal(({ isFound }) => isFound);
@@ -33,9 +34,7 @@ export function TransfersView(): ReactNode {
           <Boundary>
             <TransferList actionsFor={listActions} footer={hasJournal && <ListFooter />} />
           </Boundary>
-          <Boundary>
-            <SendList />
-          </Boundary>
+          <Boundary>{hasSends && <SendList />}</Boundary>
         </div>
         {showsWelcome && !isBlank && <Welcome />}
         <Boundary>

@@ -9,6 +9,7 @@ import { applyUpdate, latestRows } from './live.ts';
 import { followLocation } from './location.ts';
 import { showToast } from './overlays.ts';
 import { followSelection } from './selection.ts';
+import { followSends } from './sends.ts';
 import { useSettings } from './settings.ts';
 import { followWatching } from './watching.ts';
 
@@ -21,6 +22,7 @@ export function boot(): void {
   followWatching();
   followFilter();
   followSelection();
+  followSends();
   followChat();
   void restoreConnection();
 }

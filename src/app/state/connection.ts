@@ -5,6 +5,8 @@ import { JOURNAL_SOURCE } from '../../core/wire/address.ts';
 import type { Broker } from '../../core/wire/broker-address.ts';
 import { readJson } from '../../core/wire/json.ts';
 import { presetSchema, readPreset } from '../../core/wire/preset.ts';
+import { worker } from '../../worker/client.ts';
+import { useLive } from './live.ts';
 import { openDialog } from './overlays.ts';
 import { stored } from './stored.ts';
 
@@ -66,6 +68,8 @@ const tabLogin = stored('sessionStorage', 'segwatch.login.v1', v.union([profileS
 
 export const useConnection = create<Connection>(() => ({ isLoading: true, profiles: readProfiles() }));
 
+savedProfiles.follow(() => useConnection.setState({ profiles: readProfiles() }));
+
 export async function restoreConnection(): Promise<void> {
   const host = await fetchHost();
   const { local, attached, preset } = host;
@@ -83,7 +87,7 @@ export async function restoreConnection(): Promise<void> {
   if ((profile ?? preset) && !broker) openDialog({ name: 'connection' });
 }
 
-export function isOn(preset: PresetBroker, { urls, vhost }: Profile): boolean {
+export function isOn(preset: Pick<Profile, 'urls' | 'vhost'>, { urls, vhost }: Profile): boolean {
   return urls.join() === preset.urls.join() && vhost === preset.vhost;
 }
 
@@ -112,15 +116,33 @@ export function connectLocal(local: LocalBroker): void {
   useConnection.setState({ profile: undefined, broker: localBroker(local) });
 }
 
-/** Saves the profile, in place of the one named `replaces`, and connects with it. */
-export function connectProfile(
+/**
+ * Tries the profile, saves it in place of the one named `replaces`, and connects with it. One that does not
+ * work is refused, unless nothing is connected that it would cut off, and a source `willRetry` it.
+ */
+export async function connectProfile(
   profile: Required<Profile>,
-  remembersPassword: boolean,
-  replaces?: string,
-): void {
-  const others = readProfiles().filter(({ name }) => name !== profile.name && name !== replaces);
-  const profiles = [...others, { ...profile, passcode: remembersPassword ? profile.passcode : undefined }];
-  savedProfiles.write({ profiles, active: profile.name });
+  { remembers, replaces, willRetry }: { remembers: boolean; replaces?: string; willRetry: boolean },
+): Promise<void> {
+  const problem = await worker.checkBroker(profile);
+  const isWorking = useLive.getState().sources.some(({ state }) => state === 'connected');
+  if (problem && (isWorking || !willRetry)) throw new Error(problem.message);
+
+  const saved = readProfiles();
+  const isReplaced = ({ name }: Profile): boolean => name === profile.name || name === replaces;
+  // A remembered password gives way only to one that works.
+  const keepsSaved =
+    problem &&
+    saved.some(
+      (each) =>
+        isReplaced(each) &&
+        each.passcode !== undefined &&
+        isOn(profile, each) &&
+        each.login === profile.login,
+    );
+  const entered = { ...profile, passcode: remembers ? profile.passcode : undefined };
+  const profiles = keepsSaved ? saved : [...saved.filter((each) => !isReplaced(each)), entered];
+  if (!keepsSaved) savedProfiles.write({ profiles, active: profile.name });
   tabLogin.write(profile);
   useConnection.setState({ profiles, profile, broker: brokerOf(profile) });
 }

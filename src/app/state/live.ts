@@ -3,6 +3,7 @@ import type { Problem } from '../../core/errors.ts';
 import type { WordedFinding } from '../../core/findings/finding.ts';
 import { appendToLog, logEntries } from '../../core/tracking/arrival.ts';
 import type { PlainMessage } from '../../core/tracking/plain-message.ts';
+import { worker } from '../../worker/client.ts';
 import type {
   AttachmentProgress,
   ChatLine,
@@ -11,6 +12,7 @@ import type {
   RouteView,
   SendView,
   SourceView,
+  StoreElsewhere,
   StuckSample,
   TransferRow,
   Update,
@@ -31,6 +33,7 @@ interface Live {
   detail?: Detail;
   sources: SourceView[];
   sends: SendView[];
+  storesElsewhere: StoreElsewhere[];
   stuckSample: StuckSample | null;
   alerts: Record<string, Problem | undefined>;
   chatLines: ChatLine[];
@@ -47,6 +50,7 @@ export const useLive = create<Live>(() => ({
   throughput: [],
   sources: [],
   sends: [],
+  storesElsewhere: [],
   stuckSample: null,
   alerts: {},
   chatLines: [],
@@ -59,6 +63,7 @@ const transfers = new Map<string, TransferRow>();
 const routes = new Map<string, RouteView>();
 let rows: Row[] = [];
 const messages = new Map<string, PlainMessage>();
+let pausedSnapshot: ReturnType<typeof worker.snapshot> | undefined;
 let throughput: number[] = [];
 let detail: Detail | undefined;
 
@@ -93,13 +98,20 @@ export function applyUpdate(update: Update): void {
       stuckSample = shown.stuckSample,
     } = update;
     const change: Partial<Live> = { sources, sends, stuckSample, alerts, chatLines, chatStatus, attachments };
+    if (update.storesElsewhere) change.storesElsewhere = update.storesElsewhere;
     if (shown.isPaused) return { ...change, detail: update.detail?.logFrom === 0 ? detail : shown.detail };
     if (update.messages.length + update.removedMessages.length > 0) change.messages = listMessages();
     return { ...change, transfers: rows, throughput, detail };
   });
 }
 
+/** The transfers and their findings as they were at the pause, or else as they are now. */
+export function shownSnapshot(): ReturnType<typeof worker.snapshot> {
+  return pausedSnapshot ?? worker.snapshot();
+}
+
 export function setPaused(isPaused: boolean): void {
+  pausedSnapshot = isPaused ? worker.snapshot() : undefined;
   useLive.setState({ isPaused, transfers: rows, messages: listMessages(), throughput, detail });
 }
 

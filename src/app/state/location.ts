@@ -6,7 +6,13 @@ export const useLocation = create<PageUrl>(() => readPageUrl(location.href));
 export function followLocation(): void {
   // A hand-typed `#` is encoded at once, or the first link followed would cut the source short.
   navigate({}, 'replace');
-  addEventListener('popstate', () => useLocation.setState(readPageUrl(location.href)));
+  addEventListener('popstate', ({ isTrusted }) => {
+    const url = readPageUrl(location.href);
+    // Back and Forward only move about. An earlier entry's sources or name would change what we do to the
+    // broker. A script that sets the address and sends this event itself means all of it.
+    const { view, item, at } = url;
+    navigate(isTrusted ? { view, item, at } : url, 'replace');
+  });
 }
 
 export function navigate(change: Partial<PageUrl>, how: 'push' | 'replace' = 'push'): void {

@@ -3,7 +3,7 @@ import { needsAttention } from '../../core/tracking/summary.ts';
 import { traitsOfName } from '../../core/wire/source-traits.ts';
 import type { Row } from './rows.ts';
 
-export function outcomeOf({ route, state }: Row): Outcome {
+export function outcomeOf({ route, state }: Pick<Row, 'route' | 'state'>): Outcome {
   return route ? routeOutcome(route, route.isFollowed) : state;
 }
 

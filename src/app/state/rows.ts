@@ -1,4 +1,5 @@
 import { rowKeysOf } from '../../core/route/links.ts';
+import { baseOf } from '../../core/tracking/keys.ts';
 import { JOURNAL_SOURCE } from '../../core/wire/address.ts';
 import type { RouteView, TransferRow } from '../../worker/protocol.ts';
 
@@ -8,6 +9,9 @@ export interface Row extends TransferRow {
   /** What this page's own sources have of the route, the most useful first. They get no rows. */
   copies?: TransferRow[];
 }
+
+/** Two tabs see a transfer begin at nearly the same time, but their clocks may differ. */
+const SAME_START_MS = 60_000;
 
 /** So that a row that has not changed is the same object, and is not drawn again. */
 const madeRows = new WeakMap<RouteView, Row>();
@@ -30,14 +34,26 @@ export function listRows(transfers: ReadonlyMap<string, TransferRow>, routes: It
 
 /**
  * The row that a link means. It may have been made in another tab, or before the transfer had a route. Where
- * an id was used twice, `at` tells the routes apart.
+ * an id or a bare payload was sent twice, `at` tells the sends apart.
  */
 export function findRow(rows: readonly Row[], key: string | undefined, at?: number): Row | undefined {
   if (key === undefined) return undefined;
-  const isMeant = ({ route }: Row): boolean =>
-    route !== undefined && (route.copyKeys.includes(key) || rowKeysOf(route).includes(key));
-  if (at === undefined) return rows.find((row) => row.key === key) ?? rows.findLast(isMeant);
-  return rows.find((row) => (row.key === key || isMeant(row)) && Math.abs(row.startedAt - at) < 1);
+  const keysOf = ({ key: own, route }: Row): string[] =>
+    route ? [...route.copyKeys, ...rowKeysOf(route)] : [own];
+  if (at === undefined)
+    return rows.find((row) => row.key === key) ?? rows.findLast((row) => keysOf(row).includes(key));
+  const base = baseOf(key);
+  // A stream's history is timed by its reading, which is no guide, and every reader numbers its sends alike.
+  const distance = (row: Row): number =>
+    row.isUntimed && row.key === key ? SAME_START_MS : Math.abs(row.startedAt - at);
+  return rows
+    .filter((row) => distance(row) <= SAME_START_MS && keysOf(row).some((each) => baseOf(each) === base))
+    .sort((a, b) => distance(a) - distance(b))[0];
+}
+
+/** The time that a link to it needs, if its key alone may mean another send in another tab. */
+export function linkTimeOf({ key, route, id, isUntimed, startedAt }: Row): number | undefined {
+  return route || (!isUntimed && (!id || key !== baseOf(key))) ? startedAt : undefined;
 }
 
 /** The transfer that has a row's bytes and headers, if this page has one. */
@@ -102,6 +118,7 @@ export function rowOfStop(route: RouteView, index: number): TransferRow {
     startedAt: route.startedAt,
     lastNewAt: route.lastNewAt,
     isUntimed: false,
+    isSavedMidway: false,
     canRepair: false,
   };
 }

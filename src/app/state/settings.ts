@@ -15,13 +15,17 @@ const saved = stored(
   v.object({ limits: v.record(v.string(), v.pipe(v.number(), v.minValue(0))), notifies: v.boolean() }),
 );
 
-export const useSettings = create<SettingsState>(() => ({
-  limits: { ...DEFAULT_SETTINGS, ...saved.read()?.limits },
-  notifies: saved.read()?.notifies ?? false,
-}));
+export const useSettings = create<SettingsState>(readSettings);
+
+useSettings.subscribe(({ limits }) => void worker.setSettings(limits));
+saved.follow(() => useSettings.setState(readSettings()));
 
 export function saveSettings(settings: SettingsState): void {
   useSettings.setState(settings);
   saved.write({ ...settings, limits: { ...settings.limits } });
-  void worker.setSettings(settings.limits);
+}
+
+function readSettings(): SettingsState {
+  const { limits, notifies = false } = saved.read() ?? {};
+  return { limits: { ...DEFAULT_SETTINGS, ...limits }, notifies };
 }

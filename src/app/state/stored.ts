@@ -4,6 +4,8 @@ import { readJson } from '../../core/wire/json.ts';
 export interface Stored<T> {
   read(): T | undefined;
   write(value: T): void;
+  /** Calls `listener` when another tab has written it. */
+  follow(listener: () => void): void;
 }
 
 /**
@@ -31,6 +33,9 @@ export function stored<Schema extends v.GenericSchema>(
       } catch {
         fallback = value;
       }
+    },
+    follow(listener) {
+      addEventListener('storage', (event) => (event.key ?? key) === key && listener());
     },
   };
 }

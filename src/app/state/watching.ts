@@ -50,6 +50,7 @@ export function followWatching(): void {
     sync();
   });
   useJournal.subscribe((now, before) => now.isFound !== before.isFound && sync());
+  agreedTaps.follow(sync);
   sync();
 }
 
@@ -92,6 +93,11 @@ export function whenSettled(): Promise<void> {
     const stops = [useLive, useConnection].map((store) => store.subscribe(check));
     check();
   });
+}
+
+/** Whether a source would try a new broker at once, and so report any trouble with it. */
+export function hasActiveSource(): boolean {
+  return useWatching.getState().wanted.some(({ source }) => source && effectOnOthers(source) === 'none');
 }
 
 function texts(): string[] {

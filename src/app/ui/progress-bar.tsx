@@ -1,5 +1,6 @@
 import type { ReactNode } from 'react';
 import type { Outcome } from '../../core/route/outcome.ts';
+import { plural } from '../../core/text/format.ts';
 
 interface ProgressBarProps {
   label: string;
@@ -26,7 +27,7 @@ export function ProgressBar({ label, done, total, state, cells }: ProgressBarPro
       aria-valuemin={0}
       aria-valuemax={100}
       aria-valuenow={Math.floor((done / total) * 100)}
-      aria-valuetext={`${done} of ${total} segments`}
+      aria-valuetext={`${done} of ${plural(total, 'segment')}`}
       style={{ background: `linear-gradient(90deg, ${stops.join(', ')})` }}
     />
   );

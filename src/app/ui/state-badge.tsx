@@ -22,6 +22,7 @@ export function StateBadge({ row }: { row: Row }): ReactNode {
   const outcome = outcomeOf(row);
   const { sign, tone } = STATE_LOOKS[outcome];
   const isChecking = outcome === 'receiving' && row.received === row.total;
+  if (row.isSavedMidway) return <span className="badge fixed muted">Saved midway</span>;
   return (
     <span className={`badge fixed ${tone}`}>
       <span aria-hidden>{sign}</span> {isChecking ? 'Checking' : OUTCOME_WORDS[outcome]}

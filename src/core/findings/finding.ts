@@ -1,5 +1,5 @@
 import type { Range } from '../ranges.ts';
-import type { Conflict, Outage } from '../tracking/transfer.ts';
+import type { Conflict, Custody, Outage } from '../tracking/transfer.ts';
 import type { SourceTraits } from '../wire/source-traits.ts';
 
 type Sees = SourceTraits['sees'];
@@ -24,7 +24,8 @@ export interface Evidence {
   'size-mismatch': { claimed: number; found: number };
   'damaged-in-store': object;
   ambiguous: object;
-  'payload-dropped': object;
+  'payload-dropped': { origin: Custody['origin'] };
+  'saved-midway': object;
   expired: { by: 'time' | 'limit'; canResume: boolean };
 }
 

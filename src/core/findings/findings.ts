@@ -24,6 +24,7 @@ function* integrityFindings({
   state,
   isWhole,
   ownsBytes,
+  origin,
 }: Transfer): Generator<Finding> {
   const { damagedAt, digest, conflicts, expiredBy = 'time' } = facts;
   if (damagedAt !== undefined)
@@ -46,7 +47,8 @@ function* integrityFindings({
   if (facts.ambiguous) yield { code: 'ambiguous', severity: 'warning', ranges: [] };
   if (state === 'expired')
     yield { code: 'expired', severity: 'note', ranges: [], by: expiredBy, canResume: ownsBytes };
-  if (facts.payloadDropped) yield { code: 'payload-dropped', severity: 'note', ranges: [] };
+  if (facts.savedMidway) yield { code: 'saved-midway', severity: 'note', ranges: [] };
+  if (facts.payloadDropped) yield { code: 'payload-dropped', severity: 'note', ranges: [], origin };
 }
 
 /** Why segments came out of turn or more than once. */

@@ -104,9 +104,18 @@ const WORDS: { [Code in FindingCode]: (finding: Finding<Code>) => Words } = {
     'Its grouping is a guess',
     'Another transfer with the same total was under way here, and neither has an id, so their segments may be mixed. A transfer-id header rules that out.',
   ],
-  'payload-dropped': () => [
+  'payload-dropped': ({ origin }) => [
     'Its bytes are not kept',
-    'Its arrivals are tracked, but the payload was let go: there was no room for it, or it was saved without.',
+    {
+      source: 'Its arrivals are tracked, but the payload was let go: there was no room for it.',
+      history:
+        'It was seen before this page was loaded, and a payload that is only watched does not survive a reload.',
+      capture: 'The capture has its arrivals, but not its payload.',
+    }[origin],
+  ],
+  'saved-midway': () => [
+    'It was still arriving when the capture was saved',
+    'The capture does not tell what became of the rest.',
   ],
   expired: ({ by, canResume }) => [
     'We stopped waiting',

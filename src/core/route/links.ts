@@ -1,7 +1,5 @@
+import { KEY_LENGTH } from '../tracking/keys.ts';
 import { JOURNAL_SOURCE } from '../wire/address.ts';
-
-/** As the tracker cuts an id to make a key of it. */
-const KEY_LENGTH = 100;
 
 /** The keys that a route's row may have, the best first: an id is what links have always used. */
 export function rowKeysOf({ id, key }: { key: string; id?: string }): string[] {

@@ -39,6 +39,7 @@ test('times, counts, paces and shares', () => {
   expect(() => parseCount('2.5')).toThrow('whole');
   expect(parsePace('0,5/s')).toBe(0.5);
   expect(parsePercent('2,5 %')).toBe(0.025);
+  for (const third of ['33.333%', ' 33,333 %']) expect(parsePercent(third)).toBeCloseTo(0.33333, 6);
   expect(() => parsePercent('101%')).toThrow('100%');
 });
 

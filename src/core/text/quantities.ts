@@ -55,7 +55,11 @@ export function parsePace(text: string): number {
 
 /** A share from 0 to 1, from `10%` or `2,5 %`. */
 export function parsePercent(text: string): number {
-  const { value } = parseQuantity(text, units(['%', 1]), 'a share such as 10%');
+  // No share has thousands, so a zero after its third decimal keeps it from being read as such.
+  const plain = text
+    .normalize('NFKC')
+    .replace(/^(\s*\d+[.,]\d{3})\s*%\s*$/, (_, number: string) => `${number}0%`);
+  const { value } = parseQuantity(plain, units(['%', 1]), 'a share such as 10%');
   if (value > 100) throw invalid('A share cannot be more than 100%.');
   return value / 100;
 }

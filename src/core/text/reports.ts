@@ -26,6 +26,10 @@ export interface ReportRow extends Pick<TransferSummary, Copied> {
   findings: Pick<WordedFinding, 'code' | 'title' | 'detail'>[];
   /** What `startedAt` and `durationMs` measure. A stream's history has only the times of its reading. */
   times: 'arrival' | 'reading';
+  /** As links have it. */
+  key: string;
+  /** Its name, or else one made from its destination and first segment. */
+  title: string;
 }
 
 export function reportRow(summary: TransferSummary, findings: readonly WordedFinding[]): ReportRow {
@@ -51,6 +55,8 @@ export function reportRow(summary: TransferSummary, findings: readonly WordedFin
     traceId: summary.traceId ?? null,
     findings: findings.map(({ code, title, detail }) => ({ code, title, detail })),
     times: summary.isUntimed ? 'reading' : 'arrival',
+    key: summary.key,
+    title: summary.title,
   };
 }
 
@@ -77,7 +83,7 @@ export function ticketText(
   const { title, state, flags, received, total, bytes, missing, id, traceId } = summary;
   const startedAt = new Date(summary.startedAt).toISOString();
   return [
-    `${title}: ${state === 'complete' ? 'complete, not checked' : state}${flags.length > 0 ? ` (${flags.join(', ')})` : ''}`,
+    `${title}: ${summary.isSavedMidway ? 'saved midway' : state === 'complete' ? 'complete, not checked' : state}${flags.length > 0 ? ` (${flags.join(', ')})` : ''}`,
     `${formatCount(received)} of ${plural(total, 'segment')}, ${plural(bytes, 'byte')}`,
     summary.isUntimed
       ? `Sent to ${summary.destination} at a time that is not known, and read from ${summary.source} at ${startedAt}`

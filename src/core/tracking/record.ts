@@ -48,6 +48,7 @@ export const factsSchema = v.object({
   begunAgain: v.boolean(),
   payloadDropped: v.boolean(),
   countsFromOne: v.optional(v.boolean()),
+  savedMidway: v.optional(v.boolean()),
   damagedAt: v.optional(seqSchema),
   digest: v.optional(v.string()),
   expiredBy: v.optional(v.picklist(['time', 'limit'])),

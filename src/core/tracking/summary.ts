@@ -1,5 +1,7 @@
 import { countIn, formatRanges, type Range } from '../ranges.ts';
 import { traceIdOf } from '../wire/headers.ts';
+import { logEntry } from './arrival.ts';
+import { tagOf } from './keys.ts';
 import type { Transfer, TransferFlag, TransferState } from './transfer.ts';
 
 /** A transfer as plain data of bounded size: a row of the list, or a line of `segwatch watch`. */
@@ -40,6 +42,8 @@ export interface TransferSummary {
   lastNewAt: number;
   /** It is a stream's history, so those two are when we read it, and not when it was sent. */
   isUntimed: boolean;
+  /** It was still arriving when its capture was saved. Its state is then `stalled`, through nobody's fault. */
+  isSavedMidway: boolean;
   /** Bytes a second, over its whole run. Absent where arrival times say nothing. */
   rate?: number;
   canRepair: boolean;
@@ -51,11 +55,14 @@ const BAR_CELLS = 200;
 export function summarize(transfer: Transfer, missing: Range[] = transfer.missing()): TransferSummary {
   const { identity, labels, ledger, facts, ownsBytes, isLive } = transfer;
   const { key, ordinal, source, destination, total, startedAt } = identity;
+  const { seq, fingerprint } = logEntry(ledger.log, 0);
   const elapsedMs = ledger.lastNewAt - startedAt;
   return {
     key,
     ordinal,
-    title: labels.name ?? `${shortDestination(destination)} #${ordinal}`,
+    title:
+      labels.name ??
+      `${shortDestination(destination)} #${tagOf({ id: labels.id, destination, total, seq, fingerprint })}`,
     id: labels.id,
     name: labels.name,
     type: labels.type,
@@ -82,6 +89,7 @@ export function summarize(transfer: Transfer, missing: Range[] = transfer.missin
     startedAt,
     lastNewAt: ledger.lastNewAt,
     isUntimed: facts.untimed,
+    isSavedMidway: facts.savedMidway ?? false,
     rate:
       elapsedMs >= 1 && !facts.untimed
         ? ((ledger.bytes - (ledger.log.size[0] ?? 0)) / elapsedMs) * 1000
@@ -114,9 +122,9 @@ export function shortDestination(destination: string): string {
   return key || name.replaceAll('%2F', '/');
 }
 
-export function needsAttention({ state, flags, missingCount }: TransferSummary): boolean {
+export function needsAttention({ state, flags, missingCount, isSavedMidway }: TransferSummary): boolean {
   return (
-    state === 'stalled' ||
+    (state === 'stalled' && !isSavedMidway) ||
     state === 'corrupt' ||
     state === 'expired' ||
     missingCount > 0 ||

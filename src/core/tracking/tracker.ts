@@ -1,6 +1,8 @@
-import { LIMITS, type Settings } from '../limits.ts';
+import type { Settings } from '../limits.ts';
 import type { Arrival, ArrivalKind, Sighting } from './arrival.ts';
+import { Finished } from './finished.ts';
 import { Grouping } from './grouping.ts';
+import { keyOf, Keys } from './keys.ts';
 import type { Placement } from './placement.ts';
 import { SourceHealth } from './source-health.ts';
 import {
@@ -29,26 +31,22 @@ export interface Tracked {
 export class Tracker {
   settings: Settings;
   readonly #listener: TrackerListener;
-  readonly #keyPrefix: string;
+  readonly #keys = new Keys();
   readonly #all = new Map<string, Transfer>();
   /** Those that can still take segments and have no verdict. */
   readonly #open = new Set<Transfer>();
-  /** Those that a limit may remove, oldest first, with the arrivals that each had logged. */
-  readonly #finished = new Map<Transfer, number>();
+  readonly #finished = new Finished();
   readonly #grouping = new Grouping((source) => ({
     graceMs: this.settings.graceMs,
     stallMs: this.settings.stallMs,
     subscribedAt: this.health(source).subscribedAt,
   }));
   readonly #health = new Map<string, SourceHealth>();
-  #finishedArrivals = 0;
   #count = 0;
 
-  /** `keyPrefix` keeps the keys of transfers with no id apart from those of an earlier run. */
-  constructor(settings: Settings, listener: TrackerListener, keyPrefix = 't') {
+  constructor(settings: Settings, listener: TrackerListener) {
     this.settings = settings;
     this.#listener = listener;
-    this.#keyPrefix = keyPrefix;
   }
 
   get open(): ReadonlySet<Transfer> {
@@ -119,7 +117,7 @@ export class Tracker {
   adopt(transfer: Transfer): void {
     const { identity, isLive } = transfer;
     identity.ordinal = ++this.#count;
-    identity.key = this.#uniqueKey(identity.key, identity.ordinal);
+    identity.key = this.#keys.take(identity.key);
     this.#all.set(identity.key, transfer);
     this.#listener.changed(transfer);
     if (isLive) this.#grouping.add(transfer);
@@ -131,7 +129,7 @@ export class Tracker {
     if (this.#all.get(transfer.identity.key) !== transfer) return;
     this.#all.delete(transfer.identity.key);
     this.#open.delete(transfer);
-    this.#finishedArrivals -= this.#finished.get(transfer) ?? 0;
+    this.#keys.release(transfer.identity.key);
     this.#finished.delete(transfer);
     this.#grouping.remove(transfer);
     this.#listener.removed(transfer);
@@ -215,10 +213,10 @@ export class Tracker {
   }
 
   #begin(arrival: Arrival, custody: Custody): Transfer {
-    const { destination, total, at, labels, headers } = arrival;
+    const { destination, total, seq, fingerprint, at, labels, headers } = arrival;
     const source = arrival.source.name;
     const ordinal = ++this.#count;
-    const key = this.#uniqueKey(labels.id?.slice(0, 100) ?? `${this.#keyPrefix}-${ordinal}`, ordinal);
+    const key = this.#keys.take(keyOf({ id: labels.id, destination, total, seq, fingerprint }));
     const identity = { key, ordinal, source, destination, total, startedAt: at };
     const transfer = new Transfer(identity, freshFacts(headers), custody);
 
@@ -236,13 +234,6 @@ export class Tracker {
     return transfer;
   }
 
-  #uniqueKey(wanted: string, ordinal: number): string {
-    let key = this.#all.has(wanted) ? `${wanted}~2` : wanted;
-    // Counting up from 3 would take ever longer where one id is used for every send.
-    for (let copy = ordinal; this.#all.has(key); copy++) key = `${wanted}~${copy}`;
-    return key;
-  }
-
   #expire(transfer: Transfer, by: 'time' | 'limit'): void {
     if (!transfer.ownsBytes) {
       this.#open.delete(transfer);
@@ -254,15 +245,9 @@ export class Tracker {
 
   #listAsFinished(transfer: Transfer): void {
     if (transfer.ownsBytes || this.#all.get(transfer.identity.key) !== transfer) return;
-    this.#finished.set(transfer, transfer.ledger.log.seq.length);
-    this.#finishedArrivals += transfer.ledger.log.seq.length;
-    for (const oldest of this.#finished.keys()) {
-      const fits =
-        this.#finished.size <= this.settings.finishedTransfers &&
-        this.#finishedArrivals <= LIMITS.loggedArrivals;
-      if (fits || oldest === transfer) break;
-      this.remove(oldest);
-    }
+    this.#finished.add(transfer);
+    for (let next; (next = this.#finished.surplus(this.settings.finishedTransfers, transfer));)
+      this.remove(next);
   }
 
   #applyOutage(source: string, outage: Outage | undefined): void {

@@ -41,6 +41,8 @@ export interface TransferFacts {
   payloadDropped: boolean;
   /** A message numbered with its very total followed, as from a sender that counts from 1. */
   countsFromOne?: boolean;
+  /** It was still arriving when the capture that it comes from was saved. */
+  savedMidway?: boolean;
   /** The first segment whose stored bytes are no longer those that arrived. */
   damagedAt?: number;
   /** The SHA-256 that we computed. */
@@ -50,10 +52,16 @@ export interface TransferFacts {
 
 /** The facts that are set once and then stay. */
 export type Mark =
-  'ambiguous' | 'beganWithWatch' | 'untimed' | 'begunAgain' | 'payloadDropped' | 'countsFromOne';
+  | 'ambiguous'
+  | 'beganWithWatch'
+  | 'untimed'
+  | 'begunAgain'
+  | 'payloadDropped'
+  | 'countsFromOne'
+  | 'savedMidway';
 
 export interface TransferIdentity {
-  /** Unique in a tracker. It is the sender's id where that is possible. */
+  /** Unique in a tracker. It is the sender's id where that is possible, and else made from its first segment. */
   key: string;
   /** Counts the transfers of a tracker, from 1. */
   ordinal: number;
@@ -165,7 +173,8 @@ export class Transfer {
   }
 
   missing(): Range[] {
-    return this.ledger.holesBelow(this.hasStalled ? this.identity.total : this.#facts.missingBelow);
+    const { savedMidway, missingBelow } = this.#facts;
+    return this.ledger.holesBelow(this.hasStalled && !savedMidway ? this.identity.total : missingBelow);
   }
 
   /** The first content for a number is kept. A new segment makes a stalled transfer `receiving` again. */

@@ -69,6 +69,7 @@ export async function openCapture(file: Extent, platform: Platform): Promise<Ope
       return { transfers, store, warning };
     }
     transfers.push(transfer);
+    bringToRest(transfer);
     offset = line.end + (entry.payloadBytes ?? 0);
     if (entry.payloadBytes === null || offset > file.length) transfer.mark('payloadDropped');
     if (offset > file.length) {
@@ -83,6 +84,14 @@ export async function openCapture(file: Extent, platform: Platform): Promise<Ope
     }
   }
   return { transfers, store };
+}
+
+/** Nothing more can reach it, so it must not look as if it were still arriving or being checked. */
+function bringToRest(transfer: Transfer): void {
+  if (transfer.state !== 'receiving') return;
+  if (transfer.isWhole) return transfer.conclude({});
+  transfer.mark('savedMidway');
+  transfer.stall();
 }
 
 function heldSegments({ ledger }: Transfer): { seq: number; size: number }[] {

@@ -22,6 +22,10 @@ export class MessageList {
     this.#limit = limit;
   }
 
+  consumed(): PlainMessage[] {
+    return [...this.#consumed.values()].map(({ message }) => message);
+  }
+
   addWatched(message: PlainMessage, body: Bytes): void {
     this.#watched.set(message.key, { message, body });
     this.#watchedBytes += body.length;

@@ -66,7 +66,7 @@ export class Receiver {
         tell((each) => each.removed?.(transfer));
       },
     };
-    this.tracker = new Tracker(settings, trackerListener, this.#keyPrefix);
+    this.tracker = new Tracker(settings, trackerListener);
     const messageListener: MessageListener = {
       messageAdded: (message) => tell((each) => each.messageAdded?.(message)),
       messageRemoved: (message) => tell((each) => each.messageRemoved?.(message)),

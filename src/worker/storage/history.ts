@@ -1,5 +1,6 @@
-import { openDB, type IDBPDatabase } from 'idb';
+import { openDB, type IDBPDatabase, type IDBPObjectStore } from 'idb';
 import * as v from 'valibot';
+import { CLEAN_SHARE } from '../../core/tracking/finished.ts';
 import { fromRecord, recordSchema, toRecord, type TransferRecord } from '../../core/tracking/record.ts';
 import type { Transfer } from '../../core/tracking/transfer.ts';
 import { readLabels } from '../../core/wire/headers.ts';
@@ -23,6 +24,8 @@ export class History {
   readonly #keys = new WeakMap<Transfer, Key>();
   /** True to write, false to delete. */
   readonly #pending = new Map<Transfer, boolean>();
+  /** The keys of records that are known to be faults, as JSON. */
+  #faults = new Set<string>();
   #database: IDBPDatabase | undefined;
   #isWriting = false;
 
@@ -57,18 +60,20 @@ export class History {
   async #load(database: IDBPDatabase): Promise<void> {
     const { store } = database.transaction(STORE, 'readwrite');
     const kept: { key: Key; record: TransferRecord }[] = [];
-    let arrivals = 0;
+    // Faults have a budget of their own, so that no number of clean transfers pushes one out.
+    const arrivals = { clean: 0, faulty: 0 };
     for (let cursor = await store.openCursor(null, 'prev'); cursor; cursor = await cursor.continue()) {
       const { success, output: record } = v.safeParse(recordSchema, cursor.value);
       if (!success) continue;
       const key = cursor.key as Key;
+      const kind = isClean(record) ? 'clean' : 'faulty';
       const isSeenByOtherTab = kept
         .slice(-20)
         .some((each) => each.key[1] !== key[1] && isSame(each.record, record));
-      if (isSeenByOtherTab || arrivals > KEPT_ARRIVALS) await cursor.delete();
+      if (isSeenByOtherTab || arrivals[kind] > KEPT_ARRIVALS) await cursor.delete();
       else {
         kept.push({ key, record });
-        arrivals += record.log.seq.length;
+        arrivals[kind] += record.log.seq.length;
       }
     }
     for (const { key, record } of kept.reverse()) {
@@ -103,7 +108,10 @@ export class History {
     const pending = [...this.#pending];
     this.#pending.clear();
     const { store, done } = database.transaction(STORE, 'readwrite');
-    const writes = pending.filter(([, isWrite]) => isWrite).slice(-KEPT_TRANSFERS);
+    const writes = pending
+      .filter(([, isWrite]) => isWrite)
+      .sort(([a], [b]) => Number(isClean(b)) - Number(isClean(a)))
+      .slice(-KEPT_TRANSFERS);
     const requests = [...writes, ...pending.filter(([, isWrite]) => !isWrite)].map(([transfer, isWrite]) => {
       const key: Key = this.#keys.get(transfer) ?? [
         transfer.identity.startedAt,
@@ -113,12 +121,34 @@ export class History {
       this.#keys.set(transfer, key);
       return isWrite ? store.put(toRecord(transfer), key) : store.delete(key);
     });
-    const prune = async (): Promise<void> => {
-      const newestExtra = (await store.getAllKeys()).at(-KEPT_TRANSFERS - 1);
-      if (newestExtra) await store.delete(IDBKeyRange.upperBound(newestExtra));
-    };
-    await Promise.all([...requests, prune(), done]);
+    await Promise.all([...requests, this.#prune(store), done]);
   }
+
+  /** Deletes the oldest clean records beyond the limit, and faults only where they fill most of it. */
+  async #prune(store: IDBPObjectStore<unknown, [typeof STORE], typeof STORE, 'readwrite'>): Promise<void> {
+    const keys = await store.getAllKeys();
+    let extra = keys.length - KEPT_TRANSFERS;
+    const faults: IDBValidKey[] = [];
+    for (const key of keys) {
+      if (extra <= 0) break;
+      const isFault =
+        this.#faults.has(JSON.stringify(key)) || !isClean((await store.get(key)) as Partial<TransferRecord>);
+      if (isFault) faults.push(key);
+      const surplus = !isFault
+        ? key
+        : faults.length > KEPT_TRANSFERS * (1 - CLEAN_SHARE)
+          ? faults.shift()
+          : undefined;
+      if (surplus === undefined) continue;
+      await store.delete(surplus);
+      extra--;
+    }
+    this.#faults = new Set(faults.map((key) => JSON.stringify(key)));
+  }
+}
+
+function isClean({ facts }: Partial<Pick<Transfer, 'facts'>>): boolean {
+  return facts?.state === 'complete' || facts?.state === 'verified';
 }
 
 function isSame(a: TransferRecord, b: TransferRecord): boolean {

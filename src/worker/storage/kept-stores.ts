@@ -5,8 +5,10 @@ import { fingerprint } from '../../core/tracking/fingerprint.ts';
 import type { Receiver } from '../../engine/receive/receiver.ts';
 import { PartStore } from '../../engine/store/part-store.ts';
 import { browserPlatform } from '../platform.ts';
+import type { StoreElsewhere } from '../protocol.ts';
 import { acquireLock } from './locks.ts';
 import { entryNames, opfsDirectory, OpfsFolder } from './opfs-folder.ts';
+import { StoreNotes } from './store-notes.ts';
 
 const ASK_AGAIN_MS = 300;
 
@@ -27,11 +29,43 @@ export class KeptStores {
   readonly #held = new Map<string, Held>();
   readonly #claimed = new Set<string>();
   readonly #channel = new BroadcastChannel('segwatch.stores');
+  readonly #notes: StoreNotes;
+  readonly #elsewhere = new Map<string, StoreElsewhere>();
+  readonly #onElsewhere: (stores: StoreElsewhere[]) => void;
+  readonly #openedAt = browserPlatform.now();
 
-  constructor(receiver: Receiver, warn: (message: string) => void) {
+  constructor(
+    receiver: Receiver,
+    warn: (message: string) => void,
+    onElsewhere: (stores: StoreElsewhere[]) => void,
+  ) {
     this.#receiver = receiver;
     this.#warn = warn;
+    this.#onElsewhere = onElsewhere;
     this.#channel.onmessage = ({ data: folder }: MessageEvent<string>) => void this.#handOver(folder);
+    this.#notes = new StoreNotes(
+      () => this.#describe(),
+      (folder, store) => {
+        if (this.#held.has(folder)) return;
+        this.#noteElsewhere(folder, store);
+        // It may have been made since we looked.
+        this.#show(folder);
+      },
+    );
+    const tell = (isStored: boolean): void => void (isStored && this.#notes.tellSoon());
+    receiver.listen({
+      stateChanged: ({ ownsBytes }) => tell(ownsBytes),
+      removed: ({ ownsBytes }) => tell(ownsBytes),
+      messageAdded: ({ consumed }) => tell(consumed),
+      messageRemoved: ({ consumed }) => tell(consumed),
+    });
+  }
+
+  /** Asks the tab that shows a folder to let it go. With several tabs waiting, it may take more than one turn. */
+  takeOver(folder: string): void {
+    if (this.#held.has(folder) || this.#elsewhere.get(folder)?.isConsuming !== false) return;
+    this.#channel.postMessage(folder);
+    setTimeout(() => this.takeOver(folder), ASK_AGAIN_MS);
   }
 
   /** Shows what earlier visits consumed, as each folder becomes free. */
@@ -49,16 +83,18 @@ export class KeptStores {
           'Open the page over https: or as localhost, and not in a private window.',
       );
     }
-    const folder = fingerprint(encodeText(source)).toString(36);
+    const folder = folderOf(source);
     const waitingTimer = setTimeout(onWaiting, ASK_AGAIN_MS);
     const release = await acquireLock(`segwatch.consume.${folder}`, signal).finally(() =>
       clearTimeout(waitingTimer),
     );
     this.#claimed.add(folder);
+    this.#notes.tellSoon();
     const askTimer = setInterval(() => this.#channel.postMessage(folder), ASK_AGAIN_MS);
     const end = (): void => {
       clearInterval(askTimer);
       this.#claimed.delete(folder);
+      this.#notes.tellSoon();
       release();
     };
     if (signal.aborted) end();
@@ -97,6 +133,8 @@ export class KeptStores {
         release();
       };
       this.#held.set(name, { store, letGo });
+      this.#noteElsewhere(name, undefined);
+      this.#notes.tellSoon();
       return { store, letGo };
     } catch (cause) {
       release();
@@ -114,4 +152,37 @@ export class KeptStores {
     await held.letGo();
     this.#show(folder);
   }
+
+  #noteElsewhere(folder: string, store: StoreElsewhere | undefined): void {
+    if (store) this.#elsewhere.set(folder, store);
+    else this.#elsewhere.delete(folder);
+    this.#onElsewhere([...this.#elsewhere.values()]);
+  }
+
+  #describe(): Map<string, StoreElsewhere | undefined> {
+    const counts = new Map<string, { transfers: number; messages: number }>();
+    function count(source: string, what: 'transfers' | 'messages'): void {
+      const its = counts.get(source) ?? { transfers: 0, messages: 0 };
+      its[what]++;
+      counts.set(source, its);
+    }
+    for (const { ownsBytes, identity } of this.#receiver.tracker.all())
+      if (ownsBytes) count(identity.source, 'transfers');
+    for (const { source } of this.#receiver.messages.consumed()) count(source, 'messages');
+
+    const stores = new Map<string, StoreElsewhere | undefined>(
+      [...this.#held.keys()].map((each) => [each, undefined]),
+    );
+    for (const [source, its] of counts) {
+      const folder = folderOf(source);
+      const isConsuming = this.#claimed.has(folder);
+      if (stores.has(folder))
+        stores.set(folder, { ...its, folder, source, isConsuming, tabOpenedAt: this.#openedAt });
+    }
+    return stores;
+  }
+}
+
+function folderOf(source: string): string {
+  return fingerprint(encodeText(source)).toString(36);
 }

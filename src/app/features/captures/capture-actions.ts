@@ -2,7 +2,7 @@ import { plural } from '../../../core/text/format.ts';
 import { reportRow, toCsv } from '../../../core/text/reports.ts';
 import { worker } from '../../../worker/client.ts';
 import { NO_FILTER, useFilter } from '../../state/filter.ts';
-import { setPaused } from '../../state/live.ts';
+import { setPaused, shownSnapshot } from '../../state/live.ts';
 import { navigate } from '../../state/location.ts';
 import { outcomeOf } from '../../state/outcome.ts';
 import { openDialog, run, showToast } from '../../state/overlays.ts';
@@ -53,15 +53,17 @@ export function datedName(extension: string): string {
 }
 
 async function exportList(rows: Row[], format: 'csv' | 'json'): Promise<void> {
-  const findings = await worker.findings(rows.map(({ key }) => key));
-  const report = rows.map((row, index) => ({
-    ...reportRow(row, []),
-    state: outcomeOf(row),
-    findings: (row.route?.findings ?? findings[index] ?? []).map(({ code, title, detail }) => ({
-      code,
-      title,
-      detail,
-    })),
-  }));
+  const snapshot = await shownSnapshot();
+  const report = rows.flatMap((row) => {
+    const { summary, findings = [] } = row.route
+      ? { summary: row, ...row.route }
+      : (snapshot.get(row.key) ?? {});
+    if (!summary) return [];
+    return {
+      ...reportRow(summary, []),
+      state: outcomeOf(summary),
+      findings: findings.map(({ code, title, detail }) => ({ code, title, detail })),
+    };
+  });
   saveFile(new Blob([format === 'csv' ? toCsv(report) : JSON.stringify(report, null, 2)]), datedName(format));
 }

@@ -10,6 +10,7 @@ import {
   useConnection,
   type Profile,
 } from '../../state/connection.ts';
+import { hasActiveSource } from '../../state/watching.ts';
 import { Dialog } from '../../ui/dialog.tsx';
 import { Check, Choices, Field } from '../../ui/fields.tsx';
 import { LoginDialog } from './login-dialog.tsx';
@@ -49,7 +50,7 @@ function BrokerDialog({ onPreset }: { onPreset: (() => void) | undefined }): Rea
     setForm(formOf(savedOf(next), active));
   }
 
-  function connect(): void {
+  async function connect(): Promise<void> {
     if (choice === 'local' && local) return connectLocal(local);
     const profile = {
       urls: readUrls(),
@@ -61,7 +62,10 @@ function BrokerDialog({ onPreset }: { onPreset: (() => void) | undefined }): Rea
     if (form.name.trim() && name !== saved?.name && savedOf(savedChoice(name))) {
       throw new Error(`There is already a profile named “${name}”. Choose another name.`);
     }
-    connectProfile({ ...profile, name }, form.remembers, saved?.name);
+    await connectProfile(
+      { ...profile, name },
+      { remembers: form.remembers, replaces: saved?.name, willRetry: hasActiveSource() },
+    );
   }
 
   const options = {
@@ -140,7 +144,8 @@ function BrokerDialog({ onPreset }: { onPreset: (() => void) | undefined }): Rea
 
 function formOf(saved: Profile | undefined, active: Profile | undefined): Form {
   return {
-    name: saved?.name ?? '',
+    // A name that we made up is made again, from what the form then says.
+    name: saved && saved.name !== profileName(saved) ? saved.name : '',
     address: saved?.urls.join(', ') ?? '',
     vhost: saved?.vhost ?? '/',
     login: saved?.login ?? '',

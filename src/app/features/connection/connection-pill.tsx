@@ -1,6 +1,6 @@
 import type { ReactNode } from 'react';
 import type { SourceView } from '../../../worker/protocol.ts';
-import { attachedOf, useConnection } from '../../state/connection.ts';
+import { attachedOf, profileName, useConnection } from '../../state/connection.ts';
 import { useLive } from '../../state/live.ts';
 import { openDialog } from '../../state/overlays.ts';
 import { useWatching, type RequestedSource } from '../../state/watching.ts';
@@ -27,11 +27,12 @@ export function ConnectionPill(): ReactNode {
   const attached = useConnection(attachedOf);
   const where = attached
     ? `journal of ${attached.host}`
-    : [profile?.name.slice(0, 24), server].filter(Boolean).join(' · ');
+    : [...new Set([profile?.name, profile && profileName(profile), server])].filter(Boolean).join(' · ');
   return (
     <button
       data-connection={state}
-      title="Choose a broker"
+      className="clip"
+      title={where ? `${where}. Choose a broker` : 'Choose a broker'}
       onClick={() => openDialog({ name: 'connection' })}
     >
       <span aria-hidden className={tone}>

@@ -6,6 +6,7 @@ import {
   useConnection,
   type PresetBroker,
 } from '../../state/connection.ts';
+import { hasActiveSource } from '../../state/watching.ts';
 import { Dialog } from '../../ui/dialog.tsx';
 import { Check, Field } from '../../ui/fields.tsx';
 
@@ -17,10 +18,13 @@ export function LoginDialog({ preset, onOther }: { preset: PresetBroker; onOther
   const [passcode, setPasscode] = useState(saved?.passcode ?? '');
   const [remembers, setRemembers] = useState(saved?.passcode !== undefined);
 
-  function logIn(): void {
+  async function logIn(): Promise<void> {
     if (!login.trim()) throw new Error('Give your RabbitMQ user name.');
     const entered = { urls: preset.urls, vhost: preset.vhost, login: login.trim(), passcode };
-    connectProfile({ ...entered, name: profileName(entered) }, remembers, saved?.name);
+    await connectProfile(
+      { ...entered, name: profileName(entered) },
+      { remembers, replaces: saved?.name, willRetry: hasActiveSource() },
+    );
   }
 
   const other = (

@@ -1,6 +1,5 @@
 import type { ReactNode } from 'react';
 import { formatCount, plural } from '../../../core/text/format.ts';
-import { shortDestination } from '../../../core/tracking/summary.ts';
 import { worker } from '../../../worker/client.ts';
 import type { TransferRow } from '../../../worker/protocol.ts';
 import { linkToRow } from '../../state/links.ts';
@@ -11,6 +10,8 @@ import { copyAndSay } from '../../ui/clipboard.tsx';
 import { Menu } from '../../ui/menu.tsx';
 import { saveFile } from '../../ui/save-file.ts';
 import { describeVerdict } from '../../ui/state-badge.tsx';
+
+const REPEAT_MS = 1_000;
 
 /** All that needs the bytes acts on this page's own copy. */
 export function DetailActions({ row }: { row: Row }): ReactNode {
@@ -74,7 +75,13 @@ function downloadRefusal(copy: TransferRow | undefined): string | undefined {
   return describeVerdict(copy) ? undefined : 'It is not whole yet';
 }
 
-async function repair({ key, missingCount }: TransferRow): Promise<void> {
+/** The last request, so that a double click asks once. */
+let asked = { what: '', at: 0 };
+
+async function repair({ key, missing, missingCount }: TransferRow): Promise<void> {
+  const what = `${key} ${missing}`;
+  if (what === asked.what && performance.now() - asked.at < REPEAT_MS) return;
+  asked = { what, at: performance.now() };
   await worker.requestRepair(key);
   showToast(
     `Asked the sender for ${plural(missingCount, 'segment')}. They come only if it is still listening.`,
@@ -82,7 +89,7 @@ async function repair({ key, missingCount }: TransferRow): Promise<void> {
 }
 
 async function download(copy: TransferRow): Promise<void> {
-  const name = copy.name ?? `${shortDestination(copy.destination)}-${copy.ordinal}.bin`;
+  const name = copy.name ?? `${copy.title.replace(/ #(\w+)$/, '-$1')}.bin`;
   saveFile(
     await worker.download({ transfer: copy.key }),
     copy.state === 'corrupt' ? `${name}.corrupt` : name,

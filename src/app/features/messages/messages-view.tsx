@@ -28,7 +28,7 @@ export function MessagesView(): ReactNode {
           <input
             type="search"
             aria-label="Filter"
-            placeholder="Filter by key, text or header"
+            placeholder="Key, text or header"
             value={text}
             onChange={(event) => setText(event.target.value)}
           />

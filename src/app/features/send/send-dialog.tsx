@@ -6,6 +6,7 @@ import { formatBytes } from '../../../core/text/format.ts';
 import { parseTarget } from '../../../core/wire/address.ts';
 import { useWatching, whenSettled } from '../../state/watching.ts';
 import { CopyButton } from '../../ui/clipboard.tsx';
+import { Consent } from '../../ui/consent.tsx';
 import { Dialog } from '../../ui/dialog.tsx';
 import { Check, Choices, Field } from '../../ui/fields.tsx';
 import { FAULT_NAMES } from './fault-names.ts';
@@ -24,7 +25,7 @@ export function SendDialog({ droppedFile }: { droppedFile?: File }): ReactNode {
   const form = useForm();
   const { notes, spec, summary } = readForm(form);
   const target = attempt(() => parseTarget(form.target)).value;
-  const awaitsConsent = useWatching(({ wanted }) => wanted.some(({ needsConsent }) => needsConsent));
+  const wanted = useWatching((watching) => watching.wanted);
   useEffect(() => void (droppedFile && change({ kind: 'file', file: droppedFile })), [droppedFile]);
 
   const field = (
@@ -88,10 +89,9 @@ export function SendDialog({ droppedFile }: { droppedFile?: File }): ReactNode {
       </div>
       {field('target', 'Target', 'exchange:EXCHANGE/KEY or queue:QUEUE')}
       {target && <WatchOffer target={target} />}
-      {awaitsConsent && (
-        <p className="tone-warning small">
-          A source waits for your consent behind this form. Until then it sees nothing.
-        </p>
+      {wanted.map(
+        ({ text, source, needsConsent }) =>
+          source && needsConsent && <Consent key={text} text={text} source={source} />,
       )}
       <Check
         label="Add Segwatch’s headers."

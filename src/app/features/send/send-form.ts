@@ -111,7 +111,7 @@ export function readForm(form: SendForm): ReadForm {
   };
   const options = {
     pace: optional('pace', parsePace, (pace) =>
-      pace > 0 ? `${pace} segments a second` : 'As fast as it goes',
+      pace > 0 ? `${pace} ${pace === 1 ? 'segment' : 'segments'} a second` : 'As fast as it goes',
     ),
     expiryMs: optional('expiry', (text) => atMost(parseDuration(text), 2 ** 32 - 1), formatDuration),
     priority: optional('priority', (text) => atMost(parseCount(text), 255)),

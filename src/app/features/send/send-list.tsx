@@ -1,12 +1,17 @@
 import type { ReactNode } from 'react';
 import { describeRanges, parseRanges } from '../../../core/ranges.ts';
-import { formatBytes, formatCount } from '../../../core/text/format.ts';
+import { formatBytes, formatCount, plural } from '../../../core/text/format.ts';
 import { parseTarget } from '../../../core/wire/address.ts';
+import { traitsOfName } from '../../../core/wire/source-traits.ts';
 import { worker } from '../../../worker/client.ts';
 import type { SendView, TransferRow } from '../../../worker/protocol.ts';
 import { useLive } from '../../state/live.ts';
+import { isOnlySeenPublished } from '../../state/outcome.ts';
 import { ownCopyOf } from '../../state/rows.ts';
+import { dismissSend, useSends } from '../../state/sends.ts';
+import { CopyButton } from '../../ui/clipboard.tsx';
 import { ProgressBar } from '../../ui/progress-bar.tsx';
+import { Sentence } from '../../ui/sentence.tsx';
 import { FAULT_NAMES, type FaultName } from './fault-names.ts';
 import { WatchOffer } from './watch-offer.tsx';
 
@@ -18,15 +23,19 @@ const PHASES: Record<SendView['phase'], [words: string, tone: string]> = {
   cancelled: ['Cancelled', 'muted'],
 };
 
-export function SendList(): ReactNode {
-  const sends = useLive((live) => live.sends);
+export default function SendList(): ReactNode {
+  const sends = useSends((state) => state.sends);
   return (
     sends.length > 0 && (
       <section className="send-list panel" aria-label="Sent from this page">
         <h2 className="muted small">Sent from this page</h2>
         <ul>
-          {sends.map((send) => (
-            <SendCard key={send.id} send={send} />
+          {sends.map((send, index) => (
+            <SendCard
+              key={send.id}
+              send={send}
+              next={sends.slice(0, index).findLast(({ target }) => target === send.target)}
+            />
           ))}
         </ul>
       </section>
@@ -34,9 +43,11 @@ export function SendList(): ReactNode {
   );
 }
 
-function SendCard({ send }: { send: SendView }): ReactNode {
+/** `next` is the following send to the same target. */
+function SendCard({ send, next }: { send: SendView; next?: SendView }): ReactNode {
   const { id, name, phase, problem, accepted, total, resent, sha256 } = send;
-  const listed = useLive(({ transfers }) => transfers.findLast((row) => isSameTransfer(send, row)));
+  const listed = useLive(({ transfers }) => transfers.findLast((row) => isSameTransfer(send, row, next)));
+  const finding = listed?.route?.findings[0];
   const seen = listed && ownCopyOf(listed);
   const [words, tone] = PHASES[phase];
   const faults = Object.entries(send.injected) as [FaultName, string][];
@@ -56,7 +67,7 @@ function SendCard({ send }: { send: SendView }): ReactNode {
             className="quiet small"
             aria-label="Dismiss"
             title="Dismiss, and stop answering repair requests"
-            onClick={() => void worker.dismissSend(id)}
+            onClick={() => dismissSend(id)}
           >
             ✕
           </button>
@@ -64,7 +75,7 @@ function SendCard({ send }: { send: SendView }): ReactNode {
       </div>
       {phase === 'sending' && <ProgressBar label="Sent" done={Math.min(accepted, total)} total={total} />}
       <p className="muted small">
-        {formatBytes(send.size)} · {formatCount(accepted)} messages for {formatCount(total)} segments
+        {formatBytes(send.size)} · {plural(accepted, 'message')} for {plural(total, 'segment')}
         {resent > 0 && ` · ${formatCount(resent)} resent`}
         {phase === 'accepted' && send.isListening && ' · answers repair requests'}
       </p>
@@ -76,6 +87,17 @@ function SendCard({ send }: { send: SendView }): ReactNode {
       {problem && (
         <p role="alert" className={`small ${phase === 'failed' ? 'tone-fault' : 'tone-warning'}`}>
           {problem.message}
+        </p>
+      )}
+      {finding && (
+        <p className={`small tone-${finding.severity}`}>
+          <Sentence text={finding.title} />
+        </p>
+      )}
+      {phase === 'accepted' && !listed?.route && (!listed || isOnlySeenPublished(listed)) && (
+        <p className="muted small">
+          Whether it reached a queue cannot be known from here: the broker also accepts a message for a queue
+          that does not exist.
         </p>
       )}
       {faults.length > 0 && (
@@ -98,15 +120,40 @@ function SendCard({ send }: { send: SendView }): ReactNode {
           </tbody>
         </table>
       )}
+      {faults.length > 0 && <AllFaults send={send} />}
       {!listed && phase !== 'failed' && <WatchOffer target={parseTarget(send.target)} />}
     </li>
   );
 }
 
-function isSameTransfer(send: SendView, row: TransferRow): boolean {
-  if (!send.isBare) return row.id === send.id;
+function AllFaults({ send: { seed, injected } }: { send: SendView }): ReactNode {
+  const lines = Object.entries(injected).map(
+    ([fault, numbers]) => `${FAULT_NAMES[fault as FaultName]}: ${numbers.replaceAll(',', ', ')}`,
+  );
   return (
-    !row.id && row.total === send.total && row.destination === send.target && row.startedAt >= send.startedAt
+    <details className="small">
+      <summary>All faults{seed !== undefined && `, from seed ${seed}`}</summary>
+      {lines.map((line) => (
+        <p key={line}>{line}</p>
+      ))}
+      <CopyButton
+        label="Copy faults"
+        text={[...(seed === undefined ? [] : [`Seed: ${seed}`]), ...lines].join('\n')}
+      />
+    </details>
+  );
+}
+
+/** A firehose shows the page no headers, so even a send with an id may have to be known by its shape and time. */
+function isSameTransfer(send: SendView, row: TransferRow, next: SendView | undefined): boolean {
+  if (row.id) return row.id === send.id;
+  const isStripped = traitsOfName(row.source).sees === 'deliveries';
+  return (
+    (send.isBare || isStripped) &&
+    row.total === send.total &&
+    (row.destination === send.target || (isStripped && send.target.startsWith('exchange:'))) &&
+    row.startedAt >= send.startedAt &&
+    row.startedAt < (next?.startedAt ?? Infinity)
   );
 }
 

@@ -5,16 +5,17 @@ import { worker } from '../../../worker/client.ts';
 import type { SourceView } from '../../../worker/protocol.ts';
 import { useConnection } from '../../state/connection.ts';
 import { useLive } from '../../state/live.ts';
-import { openDialog } from '../../state/overlays.ts';
+import { openDialog, useOverlays } from '../../state/overlays.ts';
 import { addSource, removeSource, useWatching } from '../../state/watching.ts';
+import { Consent } from '../../ui/consent.tsx';
 import { Notice } from '../../ui/notice.tsx';
-import { Consent } from './consent.tsx';
 
 const QUIET_MS = 3_000;
 
 export function SourceNotices(): ReactNode {
   const { wanted, isStorageAtRisk } = useWatching();
   const hasBroker = useConnection(({ broker }) => broker !== undefined);
+  const isAskedInDialog = useOverlays(({ dialog }) => dialog?.name === 'send');
   const sources = useLive((live) => live.sources);
   const firehoses = sources.filter(({ sees, state }) => sees === 'deliveries' && state === 'connected');
   // When the broker is away every source has the same complaint, and one notice will do.
@@ -36,7 +37,10 @@ export function SourceNotices(): ReactNode {
             {error}
           </Notice>
         ) : (
-          source && needsConsent && hasBroker && <Consent key={text} text={text} source={source} />
+          source &&
+          needsConsent &&
+          hasBroker &&
+          !isAskedInDialog && <Consent key={text} text={text} source={source} />
         ),
       )}
       {[...troubled].map(([message, views]) => (

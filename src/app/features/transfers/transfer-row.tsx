@@ -2,7 +2,7 @@ import { memo, type ReactNode } from 'react';
 import { formatBytes, formatCount, formatDuration, formatRate } from '../../../core/text/format.ts';
 import { isOnlySeenPublished, outcomeOf } from '../../state/outcome.ts';
 import { routeOf } from '../../state/page-url.ts';
-import type { Row } from '../../state/rows.ts';
+import { linkTimeOf, type Row } from '../../state/rows.ts';
 import { useSelection } from '../../state/selection.ts';
 import { useNow } from '../../ui/hooks.ts';
 import { formatWhen } from '../../ui/times.ts';
@@ -21,7 +21,7 @@ export const TransferListRow = memo(function TransferListRow({ row }: { row: Row
   return (
     <a
       className="list-row"
-      href={routeOf('transfers', row.key, row.route?.startedAt)}
+      href={routeOf('transfers', row.key, linkTimeOf(row))}
       aria-current={isSelected}
       data-transfer={row.key}
       data-state={row.state}

@@ -1,8 +1,8 @@
 import { useState, type ReactNode } from 'react';
-import type { PageSource } from '../../../core/wire/address.ts';
-import { agreeToConsume, agreeToTap, removeSource } from '../../state/watching.ts';
-import { Check } from '../../ui/fields.tsx';
-import { Notice } from '../../ui/notice.tsx';
+import type { PageSource } from '../../core/wire/address.ts';
+import { agreeToConsume, agreeToTap, removeSource } from '../state/watching.ts';
+import { Check } from './fields.tsx';
+import { Notice } from './notice.tsx';
 
 /** Asks before a source that changes something for other programs. */
 export function Consent({ text, source }: { text: string; source: PageSource }): ReactNode {
@@ -10,8 +10,10 @@ export function Consent({ text, source }: { text: string; source: PageSource }):
   const [rejectOthers, setRejectOthers] = useState(false);
   const actions = (label: string, agree: () => void): ReactNode => (
     <>
-      <button onClick={() => removeSource(text)}>Not now</button>
-      <button className="primary" onClick={agree}>
+      <button type="button" onClick={() => removeSource(text)}>
+        Not now
+      </button>
+      <button type="button" className="primary" onClick={agree}>
         {label}
       </button>
     </>
