@@ -51,3 +51,9 @@ export function looksBinary(text: string): boolean {
   const start = text.slice(0, 4_000);
   return (start.match(/(?![\t\n\r])[\p{Cc}\uFFFD]/gu)?.length ?? 0) > start.length / 4;
 }
+
+/** Whether it has any invalid byte, or a control character that logs do not have. */
+export function hasControlBytes(text: string): boolean {
+  // eslint-disable-next-line no-control-regex -- 0x1b begins a terminal's colour code.
+  return /(?![\t\n\r\x1b])[\p{Cc}\uFFFD]/u.test(text);
+}

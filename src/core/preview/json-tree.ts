@@ -7,12 +7,21 @@ export type JsonResult =
   | { root: JsonNode; isLines: boolean }
   | { error: { line: number; column: number; expected: string; near: string } };
 
-const MAX_DEPTH = 200;
+export const MAX_DEPTH = 200;
 const SPACE = /[ \t\n\r]*/y;
 const NUMBER = /-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?/y;
 const LITERAL = /true|false|null/y;
 
 class Unexpected extends Error {}
+
+export function entriesOf(node: JsonNode): [string, JsonNode][] {
+  return 'entries' in node ? node.entries : [];
+}
+
+/** Whether text that does not parse was likely meant as JSON. Log lines begin with a bracket too. */
+export function beginsLikeJson(text: string): boolean {
+  return /^[\s[]*(\{\s*(["'“]|\w+\s*:|\/[/*])|"|\[\[\[|\[\s*-?[\d.]+\s*,)/.test(text.slice(0, 1_000));
+}
 
 /** Reads JSON or JSON Lines. With `isCut`, the text is only the start, and open values are marked. */
 export function parseJsonTree(text: string, isCut: boolean): JsonResult {

@@ -1,11 +1,10 @@
-import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { randomBytes } from '../sending/generated.ts';
 import { declaredCharset, decodeAs, encodingOf, looksBinary } from './decode-text.ts';
 import { hexDump } from './hex-dump.ts';
 import { parseJsonTree, type JsonNode } from './json-tree.ts';
-import { sniff } from './sniff.ts';
+import { imageTypeOf } from './sniff.ts';
 
 function plain(node: JsonNode): unknown {
   if (!('entries' in node)) return node.kind === 'string' ? node.text : JSON.parse(node.text);
@@ -88,11 +87,10 @@ describe('JSON', () => {
   });
 });
 
-test('gzip and raster images are known by their bytes, and SVG is not an image', () => {
-  expect(sniff(gzipSync('a'))).toBe('application/gzip');
-  expect(sniff(Buffer.from('GIF89a'))).toBe('image/gif');
-  expect(sniff(Buffer.from('<svg xmlns="'))).toBeUndefined();
-  expect(sniff(Buffer.from('BMW drivers club'))).toBeUndefined();
+test('raster images are known by their bytes, and SVG is not an image', () => {
+  expect(imageTypeOf(Buffer.from('GIF89a'))).toBe('image/gif');
+  expect(imageTypeOf(Buffer.from('<svg xmlns="'))).toBeUndefined();
+  expect(imageTypeOf(Buffer.from('BMW drivers club'))).toBeUndefined();
 });
 
 test('a hex dump has offsets and a text column', () => {

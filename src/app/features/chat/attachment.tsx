@@ -9,7 +9,7 @@ import { useLoaded } from '../../ui/hooks.ts';
 import { ProgressBar } from '../../ui/progress-bar.tsx';
 import { saveFile } from '../../ui/save-file.ts';
 import { BlobImage } from '../../ui/viewer/blob-image.tsx';
-import { rasterImage } from '../../ui/viewer/load-preview.ts';
+import { rasterImage } from '../../ui/viewer/raster-image.ts';
 
 const SHOWN_TEXT_BYTES = 300_000;
 const OUTCOMES: Partial<Record<AttachmentProgress['state'], string>> = {

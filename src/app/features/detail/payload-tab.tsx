@@ -14,6 +14,8 @@ interface PayloadTabProps {
 export function PayloadTab({ row, headers, segment, onSegment }: PayloadTabProps): ReactNode {
   const seq = segment === '' ? undefined : Number(segment);
   const isWhole = row.received === row.total;
+  const place = seq === 0 ? 'first' : 'later';
+  const part = seq !== undefined && row.total > 1 ? place : undefined;
   let refusal: string | undefined;
   if (row.flags.includes('payload-dropped')) refusal = 'Its bytes are not kept.';
   else if (seq === undefined && !isWhole)
@@ -44,7 +46,12 @@ export function PayloadTab({ row, headers, segment, onSegment }: PayloadTabProps
       {refusal ? (
         <p className="placeholder">{refusal}</p>
       ) : (
-        <PayloadViewer key={`${isWhole}`} of={{ transfer: row.key, seq }} headers={headers} />
+        <PayloadViewer
+          of={{ transfer: row.key, seq }}
+          headers={headers}
+          part={part}
+          revision={row.received}
+        />
       )}
     </>
   );

@@ -1,0 +1,80 @@
+import Papa from 'papaparse';
+
+export interface Csv {
+  separator: string;
+  /** The lines above the header. */
+  title: string[];
+  header: string[];
+  rows: string[][];
+  /** It is regular enough to be taken for a table when nobody said that it is one. */
+  isLikely: boolean;
+  note?: string;
+}
+
+const SEPARATORS = ['\t', ';', ',', '|'];
+const SAMPLE_ROWS = 50;
+const SAMPLE_CHARACTERS = 100_000;
+
+/** Cells stay as they were written. With `isCut`, the last row may be partial, and is left out. */
+export function readCsv(source: string, isCut: boolean): Csv {
+  // Excel reads a first line such as `sep=;` as naming the separator.
+  const [hint = '', named] = /^"?sep=(.)"?\r?\n/i.exec(source) ?? [];
+  const text = source.slice(hint.length).replace(/\r\n?/g, '\n');
+  const { separator, width } = (named ? [named] : SEPARATORS)
+    .map((each) => shapeOf(text, each))
+    .reduce((best, each) => ((each.votes - best.votes || each.width - best.width) > 0 ? each : best));
+
+  const { data, errors } = parse(text, separator);
+  if (isCut) data.pop();
+  const lines = data.filter((row) => filled(row) > 0);
+  // A spreadsheet pads a title to the width of the table, so a title is known by its few filled cells.
+  const fullest = Math.max(0, ...lines.slice(0, SAMPLE_ROWS).map(filled));
+  const isHeader = (row: string[]): boolean =>
+    filled(row) > Math.min(fullest, width) / 2 && row.length >= width - 1;
+  const start = Math.max(0, lines.slice(0, SAMPLE_ROWS).findIndex(isHeader));
+  const [header = [], ...rows] = lines.slice(start);
+  const broken = errors.find(({ row = 0 }) => row < data.length);
+  return {
+    separator,
+    title: lines.slice(0, start).map((row) => row.join(separator).slice(0, titleLength(row))),
+    header,
+    rows,
+    isLikely: width > 1 && isRegular(header, rows.slice(0, SAMPLE_ROWS), width),
+    note:
+      broken &&
+      `A quote in row ${(broken.row ?? 0) + 1} of the file is not closed properly, so cells may have run together. Text shows it as it is.`,
+  };
+}
+
+function parse(text: string, delimiter: string, preview = 0): Papa.ParseResult<string[]> {
+  return Papa.parse<string[]>(text, { delimiter, newline: '\n', preview });
+}
+
+/** The commonest number of cells in a row, above one, and how many rows have it. */
+function shapeOf(text: string, separator: string): { separator: string; width: number; votes: number } {
+  const { data } = parse(text.slice(0, SAMPLE_CHARACTERS), separator, SAMPLE_ROWS);
+  const widths = data.filter((row) => row.length > 1 && filled(row) > 0).map((row) => row.length);
+  let best = { separator, width: 1, votes: 0 };
+  for (const width of widths) {
+    const votes = widths.filter((each) => each === width).length;
+    if ((votes - best.votes || width - best.width) > 0) best = { separator, width, votes };
+  }
+  return best;
+}
+
+/** Logs and prose have commas too, but no row of short names above rows of one width. */
+function isRegular(header: string[], rows: string[][], width: number): boolean {
+  const isNames = header.every((name) => name.length <= 80 && !/\d:\d\d|^\s*[<{]|[{.!]\s*$/.test(name));
+  const isProse = width === 2 && [header, ...rows].every(([, second = ' ']) => /^( |$)/.test(second));
+  const even = rows.filter((row) => row.length === width).length;
+  return isNames && !isProse && even > 0 && even >= rows.length * 0.6;
+}
+
+function filled(row: string[]): number {
+  return row.filter((cell) => cell.trim() !== '').length;
+}
+
+/** Without the empty cells that pad it. */
+function titleLength(row: string[]): number {
+  return row.slice(0, row.findLastIndex((cell) => cell !== '') + 1).join(',').length;
+}
