@@ -11,7 +11,8 @@ export interface Csv {
   note?: string;
 }
 
-const SEPARATORS = ['\t', ';', ',', '|'];
+/** Where two fit equally well, the earlier wins. People who type a table put a space after the separator. */
+const SEPARATORS = ['\t', '; ', ';', ', ', ',', '|'];
 const SAMPLE_ROWS = 50;
 const SAMPLE_CHARACTERS = 100_000;
 
@@ -33,13 +34,14 @@ export function readCsv(source: string, isCut: boolean): Csv {
     filled(row) > Math.min(fullest, width) / 2 && row.length >= width - 1;
   const start = Math.max(0, lines.slice(0, SAMPLE_ROWS).findIndex(isHeader));
   const [header = [], ...rows] = lines.slice(start);
+  const isProse = width === 2 && (separator.length > 1 || filled(header) < 2);
   const broken = errors.find(({ row = 0 }) => row < data.length);
   return {
-    separator,
-    title: lines.slice(0, start).map((row) => row.join(separator).slice(0, titleLength(row))),
-    header,
-    rows,
-    isLikely: width > 1 && isRegular(header, rows.slice(0, SAMPLE_ROWS), width),
+    separator: separator.charAt(0),
+    title: lines.slice(0, start).map((row) => unpadded(row).join(separator)),
+    header: unpadded(header),
+    rows: rows.map(unpadded),
+    isLikely: width > 1 && !isProse && isRegular(header, rows.slice(0, SAMPLE_ROWS), width),
     note:
       broken &&
       `A quote in row ${(broken.row ?? 0) + 1} of the file is not closed properly, so cells may have run together. Text shows it as it is.`,
@@ -65,16 +67,15 @@ function shapeOf(text: string, separator: string): { separator: string; width: n
 /** Logs and prose have commas too, but no row of short names above rows of one width. */
 function isRegular(header: string[], rows: string[][], width: number): boolean {
   const isNames = header.every((name) => name.length <= 80 && !/\d:\d\d|^\s*[<{]|[{.!]\s*$/.test(name));
-  const isProse = width === 2 && [header, ...rows].every(([, second = ' ']) => /^( |$)/.test(second));
   const even = rows.filter((row) => row.length === width).length;
-  return isNames && !isProse && even > 0 && even >= rows.length * 0.6;
+  return isNames && even > 0 && even >= rows.length * 0.6;
 }
 
 function filled(row: string[]): number {
   return row.filter((cell) => cell.trim() !== '').length;
 }
 
-/** Without the empty cells that pad it. */
-function titleLength(row: string[]): number {
-  return row.slice(0, row.findLastIndex((cell) => cell !== '') + 1).join(',').length;
+/** Without the empty cells at its end, which a spreadsheet or a trailing separator leaves. */
+function unpadded(row: string[]): string[] {
+  return row.slice(0, row.findLastIndex((cell) => cell !== '') + 1);
 }

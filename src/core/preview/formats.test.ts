@@ -84,6 +84,8 @@ describe('CSV', () => {
   test.each([
     ['name,price,note\nAnn,"1,5","a\nb"\n', []],
     ['name;price;note\r\nAnn;1,5;"a\r\nb"\r\n', []],
+    ['name, price, note\nAnn, "1,5", "a\nb"\n', []],
+    ['name;price;note;\nAnn;1,5;"a\nb";\n', []],
     ['name\tprice\tnote\rAnn\t1,5\t"a\rb"', []],
     ['sep=|\nname|price|note\n\n||\nAnn|1,5|"a\nb"\n', []],
     ['Prices, May\n\nname;price;note\nAnn;1,5;"a\nb"\n', ['Prices, May']],

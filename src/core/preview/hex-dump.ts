@@ -1,4 +1,8 @@
-/** Sixteen bytes to a row take 73 characters, eight take 41, and four take 25. */
+/** In characters: the offset and the gaps, and for each byte its hex and its letter. */
+export function hexRowLength(rowBytes: number): number {
+  return 9 + 4 * rowBytes;
+}
+
 export function hexDump(bytes: Uint8Array, rowBytes = 16): string {
   const rows: string[] = [];
   for (let offset = 0; offset < bytes.length; offset += rowBytes) {

@@ -24,7 +24,13 @@ export function readMessage(message: Message, isTrace: boolean, at: number): Amq
     const trace = readTrace(routingKey, table, original);
     return {
       ...shared,
-      headers: toHeaders(originalTable, original.correlation_id, original.reply_to, original.content_type),
+      headers: toHeaders(
+        originalTable,
+        original.correlation_id,
+        original.reply_to,
+        original.content_type,
+        original.content_encoding,
+      ),
       destination: formatTarget(trace.queue === undefined ? trace.target : targetOf('', trace.queue)),
       redelivered: Boolean(table.redelivered),
       trace,
@@ -35,7 +41,13 @@ export function readMessage(message: Message, isTrace: boolean, at: number): Amq
   const { properties } = message;
   return {
     ...shared,
-    headers: toHeaders(table, properties.correlationId, properties.replyTo, properties.contentType),
+    headers: toHeaders(
+      table,
+      properties.correlationId,
+      properties.replyTo,
+      properties.contentType,
+      properties.contentEncoding,
+    ),
     destination: formatTarget(targetOf(exchange, routingKey)),
     redelivered,
     offset: typeof offset === 'number' ? offset : undefined,
@@ -69,7 +81,13 @@ function listOf(value: unknown): unknown[] {
 }
 
 /** Under the names that STOMP gives them, so that the page and Node agree. */
-function toHeaders(table: Table, correlationId: unknown, replyTo: unknown, contentType: unknown): Headers {
+function toHeaders(
+  table: Table,
+  correlationId: unknown,
+  replyTo: unknown,
+  contentType: unknown,
+  contentEncoding: unknown,
+): Headers {
   const headers: Headers = {};
   const add = (name: string, value: unknown): void => {
     if (typeof value === 'string') headers[name] = value;
@@ -80,5 +98,6 @@ function toHeaders(table: Table, correlationId: unknown, replyTo: unknown, conte
   add('correlation-id', correlationId);
   add('reply-to', replyTo);
   add('content-type', contentType);
+  add('content-encoding', contentEncoding);
   return headers;
 }
