@@ -23,6 +23,8 @@ test('a direct message out of sight has a badge, in every tab, until it is read 
   const tab = await context.newPage();
   await ChatPage.open(new Dashboard(tab, dashboard.url), 'jean');
   const lists = [page, tab].map((each) => each.getByRole('list', { name: 'Direct conversations' }));
+  await page.reload();
+  await expect(jean.texts).toHaveCount(61);
   for (const list of lists) await expect(list).toHaveText('ann 1 unread');
 
   await dashboard.button('1 unread direct message').click();

@@ -47,10 +47,14 @@ export function countUnreadDirect(): number {
 }
 
 /** An unread line has been on the screen, which reads its conversation up to there. */
-export function markRead(line: ChatLine): void {
-  const lines = useLive.getState().chatLines.filter((each) => peerOf(each) === peerOf(line));
-  const keys = lines.map(({ key }) => key);
-  const earlier = new Set(keys.slice(0, keys.indexOf(line.key) + 1));
+export function markRead(lineKey: string): void {
+  const lines = useLive.getState().chatLines;
+  const index = lines.findIndex(({ key }) => key === lineKey);
+  const line = lines[index];
+  if (!line) return;
+  const earlier = new Set(
+    lines.slice(0, index + 1).flatMap((each) => (peerOf(each) === peerOf(line) ? each.key : [])),
+  );
   const lastRead = [...(storage.read() ?? []).filter((key) => !earlier.has(key)), line.key].slice(
     -KEPT_MARKS,
   );

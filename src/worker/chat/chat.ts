@@ -150,6 +150,7 @@ export class Chat {
     );
     return {
       isConnected: this.#room.isConnected,
+      isRoomLoaded: this.#room.isLoaded,
       problems: [...new Map(problems.map((each) => [each.message, each])).values()],
       people: this.#presence.people(),
       hasOlder: { room: this.#room.hasOlder, direct: direct.some(({ hasOlder }) => hasOlder) },

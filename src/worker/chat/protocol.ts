@@ -51,6 +51,7 @@ export type History = 'room' | 'direct';
 
 export interface ChatStatus {
   isConnected: boolean;
+  isRoomLoaded: boolean;
   problems: Problem[];
   people: { name: string; room: string }[];
   /** Whether the broker has lines from before those that are shown. */

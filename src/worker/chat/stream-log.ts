@@ -20,6 +20,8 @@ const EMPTY_AFTER_MS = 2_000;
 /** The recent lines of one chat stream, in the broker's order, each once. */
 export class StreamLog {
   isConnected = false;
+  /** Its recent history has begun to arrive, or it has none. */
+  isLoaded = false;
   problem: Problem | undefined;
 
   readonly #name: string;
@@ -106,6 +108,7 @@ export class StreamLog {
       // The broker has removed what we asked for, and so all that came before it.
       if (this.#nextOffset === this.#heldFrom && offset > this.#heldFrom) this.#heldFrom = 0;
       this.#nextOffset = offset + 1;
+      this.isLoaded = true;
       link.ack([delivery.tag]);
       this.#take(delivery);
     };
@@ -115,7 +118,11 @@ export class StreamLog {
 
   /** From `last`, RabbitMQ can skip a stream's first message if it is written as we subscribe. From 0 it cannot. */
   #rereadIfEmpty(link: StompLink): void {
-    const timer = setTimeout(() => this.#nextOffset === undefined && this.#goBack(0), EMPTY_AFTER_MS);
+    const timer = setTimeout(() => {
+      if (this.#nextOffset !== undefined) return;
+      this.isLoaded = true;
+      this.#goBack(0);
+    }, EMPTY_AFTER_MS);
     void link.closed.then(() => clearTimeout(timer));
   }
 

@@ -9,6 +9,8 @@ import { formatExact, formatWhen } from '../../ui/times.ts';
 import { AttachmentCard } from './attachment.tsx';
 import { writeTo } from './draft.ts';
 
+/** A line that only passes by, as history loads around it, has not been read. */
+const READ_AFTER_MS = 1_000;
 const STATUS_WORDS = {
   sending: 'sending…',
   unconfirmed: 'file not confirmed',
@@ -30,6 +32,8 @@ export function ChatLog({ room, peer, name, unread }: ChatLogProps): ReactNode {
     (line) => peer === undefined || peerOf(line) === peer,
   );
   const hasOlder = useLive((live) => live.chatStatus?.hasOlder);
+  // Until the room's lines are in, a direct message may be in sight only for want of them.
+  const isSettled = useLive((live) => live.chatStatus?.isRoomLoaded) === true || peer !== undefined;
   const scroller = useRef<HTMLDivElement>(null);
   const lastOwn = lines.findLast(({ status }) => status)?.key;
   // The reversed column keeps the view at its end, which is scroll position 0.
@@ -49,7 +53,7 @@ export function ChatLog({ room, peer, name, unread }: ChatLogProps): ReactNode {
           </button>
         )}
         {lines.map((line) => (
-          <Bubble key={line.key} line={line} name={name} isUnread={unread.has(line)} />
+          <Bubble key={line.key} line={line} name={name} isUnread={isSettled && unread.has(line)} />
         ))}
       </div>
       {lines.length === 0 && peer === undefined && (
@@ -63,16 +67,23 @@ export function ChatLog({ room, peer, name, unread }: ChatLogProps): ReactNode {
 }
 
 function Bubble({ line, name, isUnread }: { line: ChatLine; name: string; isUnread: boolean }): ReactNode {
-  const { id, from, to, at, text, file, note, status } = line;
+  const { key, id, from, to, at, text, file, note, status } = line;
   const { retry, discard } = status === 'failed' ? remediesFor(id) : {};
   const bubble = useRef<HTMLDivElement>(null);
   useEffect(() => {
     if (!isUnread || !bubble.current) return;
+    let timer: number | undefined;
     // A browser reports this only for a tab that it is drawing.
-    const observer = new IntersectionObserver((entries) => entries.at(-1)?.isIntersecting && markRead(line));
+    const observer = new IntersectionObserver((entries) => {
+      clearTimeout(timer);
+      if (entries.at(-1)?.isIntersecting) timer = window.setTimeout(() => markRead(key), READ_AFTER_MS);
+    });
     observer.observe(bubble.current);
-    return () => observer.disconnect();
-  }, [isUnread, line]);
+    return () => {
+      clearTimeout(timer);
+      observer.disconnect();
+    };
+  }, [isUnread, key]);
 
   return (
     <div
