@@ -49,7 +49,7 @@ export async function decodeChain(
       if (!asked && decoder.isSignatureWeak) break;
       const reason = error.replace(/\.$/, '');
       if (step.blob.size === 0) {
-        notes.push(`It could not be decoded as ${decoder.name}: ${reason}. Choose another, or download it.`);
+        notes.push(`It could not be decoded as ${decoder.name} (${reason}). Choose another, or download it.`);
         failed.add(decoder);
         planned = [];
         continue;
