@@ -23,9 +23,9 @@ export function readProtobuf(bytes: Uint8Array, isCut: boolean): BinaryTree {
         entries.push([`${field}`, value(reader, field, type, depth)]);
       }
     } catch (error) {
-      if (!(error instanceof RangeError)) throw error;
-      if (isCut && depth === 0) return cut;
-      throw new RangeError('it ends in the middle of a value', { cause: error });
+      if (depth > 0 || !(error instanceof RangeError)) throw error;
+      if (isCut) return cut;
+      throw new Error('it ends in the middle of a value', { cause: error });
     }
     return { kind: 'object', entries, isCut: isCut && depth === 0 };
   }

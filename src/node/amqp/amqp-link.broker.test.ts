@@ -38,17 +38,18 @@ test('a tap that closes does not have its publishers rejected', async () => {
   expect(spoiled).toBeLessThan(ROUNDS / 4);
 });
 
-test('a delivery has its content type as a header, as over STOMP, so that a capture keeps the charset', async () => {
+test('a delivery has its content type and encoding as headers, as over STOMP, so that a capture keeps them', async () => {
   const { url, partner } = await rig();
   const link = await amqpDial({ url })();
   onTestFinished(() => link.close());
   const types: unknown[] = [];
   await link.subscribe(
     { kind: 'tap', exchange: 'amq.topic', key: 'k' },
-    { onDelivery: ({ headers }) => void types.push(headers['content-type']) },
+    { onDelivery: ({ headers }) => void types.push(headers['content-type'], headers['content-encoding']) },
   );
   await partner.publish([{ body: Buffer.from('a') }], 'amq.topic', 'k', {
     contentType: 'text/plain; charset=gbk',
+    contentEncoding: 'br',
   });
-  await expect.poll(() => types, { timeout: 15_000 }).toEqual(['text/plain; charset=gbk']);
+  await expect.poll(() => types, { timeout: 15_000 }).toEqual(['text/plain; charset=gbk', 'br']);
 });
