@@ -9,6 +9,7 @@ import { TAB_KEY, useChat } from './chat.ts';
 import { brokerKey, useConnection } from './connection.ts';
 import { useLive } from './live.ts';
 import { navigate, useLocation } from './location.ts';
+import { run } from './overlays.ts';
 import { stored } from './stored.ts';
 
 const LISTED_ROOMS = 12;
@@ -101,7 +102,7 @@ function syncMembership(): void {
   remember({ room, rooms: [...new Set([DEFAULT_ROOM, ...memory.rooms.slice(-LISTED_ROOMS), room])] });
 
   if (JSON.stringify(membership) !== JSON.stringify(useChat.getState().membership))
-    void worker.setChatMembership(membership);
+    run(worker.setChatMembership(membership));
   if (!useChat.getState().membership) resumeUnsent();
   useChat.setState({ membership, rooms: memory.rooms, refusal: typedName.error ?? typedRoom.error });
   countUnread();
