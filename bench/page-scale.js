@@ -118,10 +118,14 @@ export const pageScale = {
     const page = join(ROOT, 'dist', 'page');
     const linked = readFileSync(join(page, 'index.html'), 'utf8').match(/assets\/[\w-]+\.js/g);
     const workers = readdirSync(join(page, 'assets')).filter((name) => name.startsWith('main-'));
-    const bytes = [...linked, ...workers.map((name) => `assets/${name}`)].reduce(
-      (sum, path) => sum + gzipSync(readFileSync(join(page, path))).length,
-      0,
-    );
+    const paths = new Set([...linked, ...workers.map((name) => `assets/${name}`)]);
+    let bytes = 0;
+    for (const path of paths) {
+      const code = readFileSync(join(page, path));
+      bytes += gzipSync(code).length;
+      for (const [, name] of `${code}`.matchAll(/(?:from|import)["`]\.\/([\w-]+\.js)/g))
+        paths.add(`assets/${name}`);
+    }
     report(
       'script before the first screen, workers included',
       'under 200 kB gzipped',

@@ -10,8 +10,7 @@ import { publishOne } from '../engine/send/publish-one.ts';
 import type { Piece } from '../engine/store/folder.ts';
 import { TaskQueue } from '../engine/store/task-queue.ts';
 import { WatchStore } from '../engine/store/watch-store.ts';
-import { saveCapture, showCapture } from './captures.ts';
-import { ChatController } from './chat/chat.ts';
+import { ChatController } from './chat/controller.ts';
 import { Journal } from './journal/journal.ts';
 import { browserPlatform as platform } from './platform.ts';
 import type { Commands, PayloadRef, Update } from './protocol.ts';
@@ -146,8 +145,10 @@ export function createCommands(): Commands {
     releaseStuckConsumer: () => stuckConsumer.release(),
 
     saveCapture: (keys, withPayloads) =>
-      turns.run(() => saveCapture(receiver, transfersOf(keys), withPayloads)),
-    openCapture: (file) => showCapture(receiver, file),
+      turns.run(async () =>
+        (await import('./captures.ts')).saveCapture(receiver, transfersOf(keys), withPayloads),
+      ),
+    openCapture: async (file) => (await import('./captures.ts')).showCapture(receiver, file),
     replay: (keys, target, speed) => sends.replay(transfersOf(keys), receiver, target, speed, dial),
 
     setChatMembership: (membership) => chatController.setMembership(membership, dial),

@@ -1,8 +1,6 @@
 import { mergeLogs } from '../../core/chat/line.ts';
 import { roomStream } from '../../core/chat/names.ts';
-import { invalid } from '../../core/errors.ts';
 import type { PayloadStore } from '../../engine/store/payload-store.ts';
-import { TaskQueue } from '../../engine/store/task-queue.ts';
 import type { StompDial } from '../stomp/dial.ts';
 import type { Updates } from '../updates.ts';
 import { Downloads } from './downloads.ts';
@@ -14,37 +12,6 @@ import { StreamLog } from './stream-log.ts';
 
 /** Only this many of the newest attachments download by themselves. Older ones wait for a click. */
 const AUTO_FETCHED_ATTACHMENTS = 10;
-
-/** Opens, updates and closes the tab's one `Chat`, and runs the page's requests in the order they were made. */
-export class ChatController {
-  chat: Chat | undefined;
-  readonly #store: Promise<PayloadStore>;
-  readonly #updates: Updates;
-  readonly #tasks = new TaskQueue();
-
-  constructor(store: Promise<PayloadStore>, updates: Updates) {
-    this.#store = store;
-    this.#updates = updates;
-  }
-
-  /** `undefined` closes the chat, which the page does before it changes broker. */
-  setMembership(membership: ChatMembership | undefined, dial: StompDial): Promise<void> {
-    return this.#tasks.run(async () => {
-      if (membership && this.chat) return this.chat.update(membership);
-      this.chat?.stop();
-      this.chat = membership && new Chat(membership, dial, await this.#store, this.#updates);
-      if (!membership) this.#updates.refresh('chatLines', () => []);
-    });
-  }
-
-  /** Runs `action` on the open chat, once every earlier request has finished. */
-  use<T>(action: (chat: Chat) => T | Promise<T>): Promise<T> {
-    return this.#tasks.run(async () => {
-      if (!this.chat) throw invalid('The chat is not open. Connect to a broker first.');
-      return action(this.chat);
-    });
-  }
-}
 
 /** One tab's chat on one broker: a room and its own direct messages, as one log. */
 export class Chat {

@@ -42,7 +42,7 @@ export default function QueuesView({ footer }: { footer: ReactNode }): ReactNode
             <input
               type="search"
               aria-label="Filter"
-              placeholder="Filter by name, consumer, limit or finding"
+              placeholder="Name, consumer or finding"
               value={text}
               onChange={(event) => setText(event.target.value)}
             />

@@ -6,7 +6,6 @@ import { traitsOfName } from '../../../core/wire/source-traits.ts';
 import { worker } from '../../../worker/client.ts';
 import type { SendView, TransferRow } from '../../../worker/protocol.ts';
 import { useLive } from '../../state/live.ts';
-import { isOnlySeenPublished } from '../../state/outcome.ts';
 import { ownCopyOf } from '../../state/rows.ts';
 import { dismissSend, useSends } from '../../state/sends.ts';
 import { CopyButton } from '../../ui/clipboard.tsx';
@@ -94,7 +93,7 @@ function SendCard({ send, next }: { send: SendView; next?: SendView }): ReactNod
           <Sentence text={finding.title} />
         </p>
       )}
-      {phase === 'accepted' && !listed?.route && (!listed || isOnlySeenPublished(listed)) && (
+      {phase === 'accepted' && !listed && (
         <p className="muted small">
           Whether it reached a queue cannot be known from here: the broker also accepts a message for a queue
           that does not exist.

@@ -2,6 +2,7 @@ import type { ReactNode } from 'react';
 import { useShallow } from 'zustand/shallow';
 import { OUTCOME_WORDS } from '../../../core/route/outcome.ts';
 import { STATES } from '../../../core/tracking/transfer.ts';
+import { JOURNAL_SOURCE } from '../../../core/wire/address.ts';
 import { sourcesOf, useFilter, type Filter } from '../../state/filter.ts';
 import { useJournal } from '../../state/journal.ts';
 import { useLive } from '../../state/live.ts';
@@ -32,7 +33,9 @@ export function Filters(): ReactNode {
           </option>
         ))}
       </select>
-      {(sources.length > 1 || filter.source) && <Choice label="Source" field="source" choices={sources} />}
+      {(sources.filter((each) => each !== JOURNAL_SOURCE).length > 1 || filter.source) && (
+        <Choice label="Source" field="source" choices={sources} />
+      )}
     </>
   );
 }
