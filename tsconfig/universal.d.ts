@@ -23,3 +23,5 @@ declare class URL {
   pathname: string;
   hash: string;
 }
+
+declare function atob(text: string): string;

@@ -1,4 +1,5 @@
 import type { Bytes } from '../core/bytes.ts';
+import type { DigestAlgorithm } from '../core/wire/headers.ts';
 
 /** What the engine needs from the browser or from Node. */
 export interface Platform {
@@ -10,10 +11,10 @@ export interface Platform {
   newId(): string;
   random(): number;
   /** `expectedSize` only helps to choose the fastest way. The digest is right for any number of bytes. */
-  createHasher(expectedSize?: number): Hasher;
+  createHasher(expectedSize?: number, algorithm?: DigestAlgorithm): Hasher;
 }
 
-/** SHA-256. It takes nothing after `digest`. */
+/** SHA-256 unless another was asked for. It takes nothing after `digest`. */
 export interface Hasher {
   update(bytes: Bytes): void;
   digest(): Promise<string>;

@@ -9,8 +9,8 @@ export const nodePlatform: Platform = {
   },
   newId: () => randomUUID(),
   random: () => Math.random(),
-  createHasher() {
-    const hash = createHash('sha256');
+  createHasher(_, algorithm = 'sha256') {
+    const hash = createHash(algorithm);
     return { update: (bytes) => void hash.update(bytes), digest: () => Promise.resolve(hash.digest('hex')) };
   },
 };

@@ -1,5 +1,6 @@
+import { storedVersionOf } from '../core/tracking/record.ts';
 import type { Transfer } from '../core/tracking/transfer.ts';
-import { CAPTURE_START, captureEntry, openCapture } from '../engine/capture/capture-file.ts';
+import { captureStart, captureEntry, openCapture } from '../engine/capture/capture-file.ts';
 import type { Receiver } from '../engine/receive/receiver.ts';
 import { readPieces, type Piece } from '../engine/store/folder.ts';
 import { browserPlatform } from './platform.ts';
@@ -10,7 +11,7 @@ export async function saveCapture(
   transfers: Transfer[],
   withPayloads: boolean,
 ): Promise<Blob> {
-  const parts: BlobPart[] = [CAPTURE_START];
+  const parts: BlobPart[] = [captureStart(transfers.some((each) => storedVersionOf(each) === 2) ? 2 : 1)];
   const totalBytes = transfers.reduce((sum, { ledger }) => sum + ledger.bytes, 0);
   for (const transfer of transfers.toSorted((a, b) => a.identity.startedAt - b.identity.startedAt)) {
     const readSegments = async (numbers: number[]): Promise<Piece[] | undefined> =>

@@ -1,7 +1,9 @@
+import { md5 } from '@noble/hashes/legacy.js';
 import { sha256 } from '@noble/hashes/sha2.js';
 import { createSHA256, type IHasher } from 'hash-wasm';
 import { toHex } from '../core/bytes.ts';
 import { LIMITS } from '../core/limits.ts';
+import type { DigestAlgorithm } from '../core/wire/headers.ts';
 import type { Hasher } from '../engine/platform.ts';
 
 /** Memory that is set aside for `crypto.subtle`, over all hashers. */
@@ -20,7 +22,8 @@ createSHA256().then(
  * `crypto.subtle` is the fastest, but it needs the whole payload in memory, and is absent over plain HTTP.
  * Otherwise hash-wasm hashes in steps, or the slower @noble/hashes if hash-wasm has not loaded.
  */
-export function createHasher(expectedSize = Infinity): Hasher {
+export function createHasher(expectedSize = Infinity, algorithm: DigestAlgorithm = 'sha256'): Hasher {
+  if (algorithm === 'md5') return scriptHasher(md5.create());
   const fits = reservedBytes + expectedSize <= LIMITS.hashInMemoryBytes;
   return fits && 'subtle' in crypto ? inMemoryHasher(expectedSize) : incrementalHasher();
 }
@@ -54,7 +57,7 @@ function inMemoryHasher(size: number): Hasher {
 }
 
 function incrementalHasher(): Hasher {
-  return wasm ? wasmHasher(wasm) : scriptHasher();
+  return wasm ? wasmHasher(wasm) : scriptHasher(sha256.create());
 }
 
 /** All hashers share one instance and keep only their state, since thousands of transfers can be open. */
@@ -66,7 +69,6 @@ function wasmHasher(shared: IHasher): Hasher {
   };
 }
 
-function scriptHasher(): Hasher {
-  const hash = sha256.create();
+function scriptHasher(hash: { update(bytes: Uint8Array): unknown; digest(): Uint8Array }): Hasher {
   return { update: (bytes) => void hash.update(bytes), digest: () => Promise.resolve(toHex(hash.digest())) };
 }

@@ -1,5 +1,7 @@
 import type { Range } from '../ranges.ts';
+import type { EndedBy } from '../tracking/arrival.ts';
 import type { Conflict, Custody, Outage } from '../tracking/transfer.ts';
+import type { DigestAlgorithm } from '../wire/headers.ts';
 import type { SourceTraits } from '../wire/source-traits.ts';
 
 type Sees = SourceTraits['sees'];
@@ -7,7 +9,9 @@ type Sees = SourceTraits['sees'];
 /** What each finding knows, by its code. To add one: an entry here, a rule, and its words in `wording.ts`. */
 export interface Evidence {
   missing: { highest: number; sees: Sees };
-  'missing-tail': object;
+  'missing-tail': { isOpenEnded: boolean };
+  'format-blind': { to: 'gaps' | 'tail'; endedBy: EndedBy | undefined };
+  aborted: object;
   'not-delivered': { delivered: number; looksLikePrefetch: boolean };
   'joined-late': object;
   'counts-from-one': { total: number };
@@ -20,10 +24,10 @@ export interface Evidence {
   resent: object;
   duplicate: { count: number };
   conflict: { subjects: Conflict['about'][]; isSettledByDigest: boolean };
-  'digest-mismatch': { claimed: string; found: string };
+  'digest-mismatch': { algorithm: DigestAlgorithm; claimed: string; found: string };
   'size-mismatch': { claimed: number; found: number };
   'damaged-in-store': object;
-  ambiguous: object;
+  ambiguous: { isMapped: boolean };
   'payload-dropped': { origin: Custody['origin'] };
   'saved-midway': object;
   expired: { by: 'time' | 'limit'; canResume: boolean };

@@ -1,6 +1,7 @@
 import { RangeSet, type Range } from '../ranges.ts';
 import { KIND } from '../tracking/arrival.ts';
 import type { Transfer } from '../tracking/transfer.ts';
+import { claimedDigest } from '../wire/headers.ts';
 import { gravestFirst, type Finding, type WordedFinding } from './finding.ts';
 import { gapFindings } from './gaps.ts';
 import { wordFinding } from './wording.ts';
@@ -25,12 +26,25 @@ function* integrityFindings({
   isWhole,
   ownsBytes,
   origin,
+  source,
+  blindTo,
 }: Transfer): Generator<Finding> {
   const { damagedAt, digest, conflicts, expiredBy = 'time' } = facts;
+  const claimed = claimedDigest(labels);
   if (damagedAt !== undefined)
     yield { code: 'damaged-in-store', severity: 'fault', ranges: rangesOf([damagedAt]) };
-  else if (labels.sha256 && digest && labels.sha256 !== digest) {
-    yield { code: 'digest-mismatch', severity: 'fault', ranges: [], claimed: labels.sha256, found: digest };
+  else if (claimed && digest && claimed.hex !== digest) {
+    const { algorithm, hex } = claimed;
+    yield { code: 'digest-mismatch', severity: 'fault', ranges: [], algorithm, claimed: hex, found: digest };
+  }
+  if (facts.format?.endedBy === 'abort') yield { code: 'aborted', severity: 'fault', ranges: [] };
+  else if (blindTo) {
+    // What we missed ourselves, such a format hides too.
+    const severity =
+      facts.outages.some(({ cause }) => cause === 'disconnected') && source.dropsWhenFull
+        ? 'warning'
+        : 'note';
+    yield { code: 'format-blind', severity, ranges: [], to: blindTo, endedBy: facts.format?.endedBy };
   }
   if (isWhole && labels.size !== undefined && labels.size !== ledger.bytes) {
     yield { code: 'size-mismatch', severity: 'fault', ranges: [], claimed: labels.size, found: ledger.bytes };
@@ -44,7 +58,8 @@ function* integrityFindings({
       isSettledByDigest: state === 'verified',
     };
   }
-  if (facts.ambiguous) yield { code: 'ambiguous', severity: 'warning', ranges: [] };
+  if (facts.ambiguous)
+    yield { code: 'ambiguous', severity: 'warning', ranges: [], isMapped: facts.format !== undefined };
   if (state === 'expired')
     yield { code: 'expired', severity: 'note', ranges: [], by: expiredBy, canResume: ownsBytes };
   if (facts.savedMidway) yield { code: 'saved-midway', severity: 'note', ranges: [] };
@@ -78,7 +93,7 @@ function* orderFindings(transfer: Transfer): Generator<Finding> {
   }
 
   // What we missed ourselves, a receiver may well have got in order.
-  if (labels.id || flags.includes('joined-late') || flags.includes('outage')) return;
+  if (labels.id || facts.format || flags.includes('joined-late') || flags.includes('outage')) return;
   const expected = ledger.log.seq.findIndex((seq, index) => seq !== index);
   const came = ledger.log.seq[expected];
   if (came === undefined || expected >= identity.total) return;

@@ -39,7 +39,8 @@ export function* gapFindings(transfer: Transfer): Generator<Finding> {
   }
   const tail = clampRanges(missing, highest + 1, total - 1);
   if (tail.length === 0) return;
-  if (source.sees !== 'deliveries') yield { code: 'missing-tail', severity: 'fault', ranges: tail };
+  if (source.sees !== 'deliveries')
+    yield { code: 'missing-tail', severity: 'fault', ranges: tail, isOpenEnded: transfer.isOpenEnded };
   else {
     const delivered = highest + 1;
     yield {

@@ -1,5 +1,6 @@
 import { countIn, describeRanges as list, type Range } from '../ranges.ts';
 import { formatCount, formatDuration, plural } from '../text/format.ts';
+import { DIGEST_NAMES } from '../wire/headers.ts';
 import type { Finding, FindingCode, WordedFinding } from './finding.ts';
 
 export type Words = [title: string, detail: string];
@@ -29,8 +30,22 @@ const WORDS: { [Code in FindingCode]: (finding: Finding<Code>) => Words } = {
     `${nameSegments(ranges)} never arrived`,
     `Numbers up to ${highest} came, but not ${list(ranges)}. We missed nothing at that point, so ${LIKELY_LOSS[sees]}`,
   ],
-  'missing-tail': ({ ranges }) => [
-    `It stopped short: ${nameSegments(ranges).toLowerCase()} never arrived`,
+  'format-blind': ({ to, endedBy }) =>
+    to === 'gaps'
+      ? [
+          'Its format cannot show a gap',
+          'The chunks carry no position, size or digest, so one that was lost, doubled or out of order would go unnoticed.',
+        ]
+      : [
+          'Its format cannot show a lost tail',
+          `${endedBy === 'silence' ? 'It has no total and no end mark, so we took it to have ended when no more came.' : 'Its end mark does not say how much came before it.'} If its last chunks were lost, it would look the same.`,
+        ],
+  aborted: () => [
+    'The sender gave up',
+    'It ended the transfer with an error mark, so the payload is only a part. See the sender’s log.',
+  ],
+  'missing-tail': ({ ranges, isOpenEnded }) => [
+    `It stopped short: ${isOpenEnded ? 'its end' : nameSegments(ranges).toLowerCase()} never arrived`,
     'Nothing new came while we listened for the stall time, so the sender likely stopped or is stuck.',
   ],
   'not-delivered': ({ ranges, delivered, looksLikePrefetch }) => [
@@ -88,8 +103,8 @@ const WORDS: { [Code in FindingCode]: (finding: Finding<Code>) => Words } = {
     `A conflict over the ${subjects.join(' and ')}`,
     `${list(ranges)} disagreed with what came before under the same id. The first was kept${isSettledByDigest ? ', and the digest bears it out' : ''}. Likely two sends share one id.`,
   ],
-  'digest-mismatch': ({ claimed, found }) => [
-    'SHA-256 does not match',
+  'digest-mismatch': ({ algorithm, claimed, found }) => [
+    `${DIGEST_NAMES[algorithm]} does not match`,
     `The sender says ${claimed.slice(0, 16)}…, and the bytes here give ${found.slice(0, 16)}…. A segment likely changed on the way, or the input changed while it was sent.`,
   ],
   'size-mismatch': ({ claimed, found }) => [
@@ -100,9 +115,11 @@ const WORDS: { [Code in FindingCode]: (finding: Finding<Code>) => Words } = {
     'Its stored bytes have changed',
     `${nameSegments(ranges)} no longer reads as it arrived. The fault is in our storage, and not the sender’s. Have it sent again.`,
   ],
-  ambiguous: () => [
+  ambiguous: ({ isMapped }) => [
     'Its grouping is a guess',
-    'Another transfer with the same total was under way here, and neither has an id, so their segments may be mixed. A transfer-id header rules that out.',
+    isMapped
+      ? 'Chunks came again under its id, and its format does not tell a repeat from a new chunk or another send, so they may be mixed. An id for each send and an index for each chunk rule that out.'
+      : 'Another transfer with the same total was under way here, and neither has an id, so their segments may be mixed. A transfer-id header rules that out.',
   ],
   'payload-dropped': ({ origin }) => [
     'Its bytes are not kept',

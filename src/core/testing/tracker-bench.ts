@@ -22,7 +22,7 @@ export class TrackerBench {
 
   constructor({ source = 'tap:x/#', watchedForMs = 60_000, settings = {} as Partial<Settings> } = {}) {
     const ignore = () => {};
-    const listener = { changed: ignore, stateChanged: ignore, removed: ignore };
+    const listener = { changed: ignore, stateChanged: ignore, removed: ignore, endedQuietly: ignore };
     this.source = source;
     this.tracker = new Tracker({ ...DEFAULT_SETTINGS, ...settings }, listener);
     this.tracker.health(source).noteUp(this.now - watchedForMs, false);

@@ -1,3 +1,4 @@
+import type { ChunkPlace } from '../formats/decode.ts';
 import type { Headers, TransferLabels } from '../wire/headers.ts';
 import type { SourceTraits } from '../wire/source-traits.ts';
 
@@ -8,6 +9,8 @@ export interface Sighting {
   destination: string;
   total: number;
   labels: TransferLabels;
+  /** For a chunk of another program's format. Its `seq` and `total` count only once it has been placed. */
+  place?: Pick<ChunkPlace, 'format'>;
 }
 
 /** One delivered segment, without its bytes. */
@@ -19,7 +22,16 @@ export interface Arrival extends Sighting {
   fingerprint: number;
   at: number;
   redelivered?: boolean;
+  place?: ChunkPlace;
+  /** For such a chunk, how we know that `total` is final, if it is. */
+  endedBy?: EndedBy;
+  /** Its byte offset, where that does not follow from the segment before it. */
+  anchor?: number;
 }
+
+/** `count` is any end that shows a lost tail. A `mark` does not say how much came before it. */
+export const ENDS = ['count', 'mark', 'silence', 'abort'] as const;
+export type EndedBy = (typeof ENDS)[number];
 
 /** What an arrival meant for its transfer. Captures store these numbers. */
 export const KIND = { inOrder: 0, late: 1, resent: 2, duplicate: 3, conflict: 4 } as const;

@@ -1,4 +1,6 @@
 import type { Bytes } from '../bytes.ts';
+import { decodeMapped } from '../formats/decode.ts';
+import type { Format } from '../formats/format.ts';
 import { readLabels, type Headers } from '../wire/headers.ts';
 import { decodeSegment, type NoSegment } from '../wire/segment.ts';
 import type { SourceTraits } from '../wire/source-traits.ts';
@@ -11,6 +13,8 @@ export interface RawMessage {
   headers: Headers;
   /** Where it was published, in target notation. For a firehose, the queue that delivered it. */
   destination: string;
+  /** The key that it was published with, where `destination` does not have it. */
+  routingKey?: string;
   redelivered: boolean;
   /** When it came, in milliseconds since 1970. */
   at: number;
@@ -25,9 +29,11 @@ export interface Chunk {
 /** `isKnown` says whether a transfer is under way that such a segment could belong to. */
 export function decodeChunk(
   source: SourceTraits,
-  { body, headers, destination, redelivered, at }: RawMessage,
+  message: RawMessage,
   isKnown: (sighting: Sighting) => boolean,
 ): Chunk | (NoSegment & { pastEnd?: Sighting }) {
+  if (source.format) return decodeOther(source, source.format, message);
+  const { body, headers, destination, redelivered, at } = message;
   const labels = readLabels(headers);
   const sighting = (total: number): Sighting => ({ source, destination, total, labels });
   const segment = decodeSegment(body, (total) => labels.id !== undefined || isKnown(sighting(total)));
@@ -47,4 +53,30 @@ export function decodeChunk(
     redelivered,
   };
   return { arrival, payload };
+}
+
+/** The default exchange's routing key is the queue's name. */
+export function routingKeyOf({
+  routingKey,
+  destination,
+}: Pick<RawMessage, 'routingKey' | 'destination'>): string {
+  return (
+    routingKey ??
+    (destination.startsWith('queue:')
+      ? destination.slice('queue:'.length).replaceAll('%2F', '/')
+      : destination.slice(destination.indexOf('/') + 1))
+  );
+}
+
+function decodeOther(source: SourceTraits, format: Format, message: RawMessage): Chunk | NoSegment {
+  const { body, headers, destination, redelivered, at } = message;
+  const chunk = decodeMapped(format, { body, headers, routingKey: routingKeyOf(message) });
+  if ('reason' in chunk) return chunk;
+  const { place, labels, payload } = chunk;
+  const content = { size: payload.length, fingerprint: fingerprint(payload) };
+  const numbers = { seq: place.index ?? 0, total: place.count ?? 0 };
+  return {
+    arrival: { source, destination, labels, headers, place, at, redelivered, ...content, ...numbers },
+    payload,
+  };
 }

@@ -1,7 +1,9 @@
 import { LIMITS } from '../limits.ts';
 import type { Arrival, Sighting } from './arrival.ts';
+import { isMapped } from './numbering.ts';
 import { hasRival, placeBare } from './place-bare.ts';
 import { placeLabelled } from './place-labelled.ts';
+import { placeMapped } from './place-mapped.ts';
 import { placeRedelivered, type Lookahead, type Placement, type Ruling, type Timing } from './placement.ts';
 import type { Transfer } from './transfer.ts';
 
@@ -36,7 +38,9 @@ export class Grouping {
   }
 
   hasRival(transfer: Transfer): boolean {
-    return !transfer.labels.id && hasRival(transfer, this.groupOf(sightingOf(transfer)));
+    return (
+      !transfer.labels.id && !transfer.facts.format && hasRival(transfer, this.groupOf(sightingOf(transfer)))
+    );
   }
 
   /** Calls `onPlaced` at once, or within the stall time. It must add a transfer that the segment begins. */
@@ -114,6 +118,7 @@ export class Grouping {
 }
 
 function rule(arrival: Arrival, group: readonly Transfer[], ahead: Lookahead, timing: Timing): Ruling {
+  if (isMapped(arrival)) return placeMapped(arrival, group, ahead);
   return (
     placeRedelivered(arrival, group, ahead) ??
     (arrival.labels.id ? placeLabelled(arrival, group, ahead) : placeBare(arrival, group, ahead, timing))
@@ -121,12 +126,17 @@ function rule(arrival: Arrival, group: readonly Transfer[], ahead: Lookahead, ti
 }
 
 /** A source never holds a line break, so these keys cannot collide. */
-export function groupKey({ source, destination, total, labels: { id } }: Sighting): string {
-  if (!id) return `${source.name}\n${total}\n${destination}`;
+export function groupKey({ source, destination, total, labels: { id }, place }: Sighting): string {
+  if (!id) return `${source.name}\n${place ? 'mapped' : total}\n${destination}`;
   // A firehose shows one payload once for each queue that delivers it, and each gets its own verdict.
-  return `${source.name}\nid\n${source.sees === 'deliveries' ? destination : ''}\n${id}`;
+  return `${source.name}\n${place ? 'mapped id' : 'id'}\n${source.sees === 'deliveries' ? destination : ''}\n${id}`;
 }
 
-export function sightingOf({ source, labels, identity: { destination, total } }: Transfer): Sighting {
-  return { source, destination, total, labels };
+export function sightingOf({
+  source,
+  labels,
+  facts: { format },
+  identity: { destination, total },
+}: Transfer): Sighting {
+  return { source, destination, total, labels, place: format && { format } };
 }

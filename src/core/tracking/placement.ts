@@ -13,6 +13,12 @@ export interface Placement {
   begunAgain?: Transfer;
   /** A whole transfer that has other bytes under this id and number, and no digest to settle which are right. */
   disputed?: Transfer;
+  /** A chunk of another program's format, with the number and total that it has there. */
+  arrival?: Arrival;
+  /** The transfer before it under its id, which has now ended if its format has no end of its own. */
+  succeeded?: Transfer;
+  /** A transfer that we took to have ended, and that this segment would have continued. */
+  endedTooSoon?: Transfer;
 }
 
 /** What came after a segment in its group. A rule that needs more of this answers `wait`. */

@@ -1,6 +1,6 @@
 import * as v from 'valibot';
 import { LIMITS } from '../limits.ts';
-import { KIND, logEntries, type ArrivalLog } from './arrival.ts';
+import { ENDS, KIND, logEntries, type ArrivalLog } from './arrival.ts';
 import {
   CONFLICT_SUBJECTS,
   STATES,
@@ -34,6 +34,24 @@ export const identitySchema = v.object({
   startedAt: timeSchema,
 });
 
+const optionalText = v.optional(v.string());
+const formatFactsSchema = v.object({
+  name: v.string(),
+  position: v.picklist(['index', 'offset', 'none']),
+  end: v.picklist(['message', 'chunk', 'none']),
+  digest: v.optional(v.picklist(['sha256', 'md5'])),
+  labels: v.object({
+    id: optionalText,
+    name: optionalText,
+    size: v.optional(countSchema),
+    sha256: optionalText,
+    md5: optionalText,
+  }),
+  total: v.pipe(seqSchema, v.minValue(1)),
+  endedBy: v.optional(v.picklist(ENDS)),
+  anchors: v.optional(v.record(v.string(), countSchema)),
+});
+
 export const factsSchema = v.object({
   state: v.picklist(STATES),
   headers: headersSchema,
@@ -52,6 +70,7 @@ export const factsSchema = v.object({
   damagedAt: v.optional(seqSchema),
   digest: v.optional(v.string()),
   expiredBy: v.optional(v.picklist(['time', 'limit'])),
+  format: v.optional(formatFactsSchema),
 });
 
 export const recordSchema = v.pipe(
@@ -68,11 +87,16 @@ export const recordSchema = v.pipe(
     duplicates: countSchema,
   }),
   v.check(({ log }) => Object.values(log).every((column) => column.length === log.seq.length)),
-  v.check(({ log, identity }) => {
+  v.check(({ log, identity, facts }) => {
     const held = log.seq.filter((_, index) => (log.kind[index] ?? 0) < KIND.duplicate);
-    return held.every((seq) => seq < identity.total) && new Set(held).size === held.length;
+    return held.every((seq) => seq < (facts.format ?? identity).total) && new Set(held).size === held.length;
   }),
 );
+
+/** The oldest version of a stored format that can hold the transfer, so that older releases read what they can. */
+export function storedVersionOf({ facts }: { facts: Pick<TransferFacts, 'format'> }): 1 | 2 {
+  return facts.format ? 2 : 1;
+}
 
 /** The record shares its parts with the transfer, so store or copy it before the next arrival. */
 export function toRecord({ identity, facts, ledger }: Transfer): TransferRecord {

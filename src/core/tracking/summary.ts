@@ -23,7 +23,13 @@ export interface TransferSummary {
   isLive: boolean;
   state: TransferState;
   flags: TransferFlag[];
+  /** While `isOpenEnded`, only a lower bound or a reckoning. */
   total: number;
+  /** The name of its format, unless that is our own. */
+  format?: string;
+  isOpenEnded?: boolean;
+  /** What its format could not show even if it had happened. */
+  blindTo?: 'gaps' | 'tail';
   received: number;
   highest: number;
   bytes: number;
@@ -38,6 +44,7 @@ export interface TransferSummary {
   conflicts: number;
   /** The sender's digest. */
   sha256?: string;
+  md5?: string;
   startedAt: number;
   lastNewAt: number;
   /** It is a stream's history, so those two are when we read it, and not when it was sent. */
@@ -62,6 +69,7 @@ export function summarize(transfer: Transfer, missing: Range[] = transfer.missin
     ordinal,
     title:
       labels.name ??
+      (facts.format && labels.id) ??
       `${shortDestination(destination)} #${tagOf({ id: labels.id, destination, total, seq, fingerprint })}`,
     id: labels.id,
     name: labels.name,
@@ -86,6 +94,12 @@ export function summarize(transfer: Transfer, missing: Range[] = transfer.missin
     duplicates: ledger.duplicates,
     conflicts: facts.conflicts.length,
     sha256: labels.sha256,
+    ...(facts.format && {
+      format: facts.format.name,
+      isOpenEnded: transfer.isOpenEnded,
+      blindTo: transfer.blindTo,
+      md5: labels.md5,
+    }),
     startedAt,
     lastNewAt: ledger.lastNewAt,
     isUntimed: facts.untimed,

@@ -20,11 +20,15 @@ export interface TrackerListener {
   /** `previous` is absent for a transfer that has just begun. */
   stateChanged(transfer: Transfer, previous: TransferState | undefined): void;
   removed(transfer: Transfer): void;
+  /** It has become whole with no segment, since its format has no end and we take it to have ended. */
+  endedQuietly(transfer: Transfer): void;
 }
 
 export interface Tracked {
   transfer: Transfer;
   kind: ArrivalKind;
+  /** With the number that it has there. */
+  arrival: Arrival;
 }
 
 /** All transfers of all sources. It has no clock: time comes with each call. */
@@ -86,7 +90,9 @@ export class Tracker {
   handleArrival(arrival: Arrival, custody: Custody, onTracked: (tracked: Tracked) => void): void {
     const { source, size, at } = arrival;
     if (source.dropsWhenFull) this.#applyOutage(source.name, this.health(source.name).noteTapped(size, at));
-    this.#grouping.place(arrival, (placement) => onTracked(this.#enter(arrival, custody, placement)));
+    this.#grouping.place(arrival, (placement) =>
+      onTracked(this.#enter(placement.arrival ?? arrival, custody, placement)),
+    );
   }
 
   /** Tracks the segments of a source that still wait to be placed, since no more are coming. */
@@ -108,7 +114,7 @@ export class Tracker {
 
   /** Gives a whole transfer its verdict, once its bytes are stored and, if need be, hashed. */
   conclude(transfer: Transfer, check: ByteCheck): void {
-    if (!this.#open.delete(transfer)) return;
+    if (!transfer.isWhole || !this.#open.delete(transfer)) return;
     this.#change(transfer, () => transfer.conclude(check));
     this.#listAsFinished(transfer);
   }
@@ -172,6 +178,8 @@ export class Tracker {
       const repeatsSince = Math.max(ledger.lastNewAt, health?.subscribedAt ?? -Infinity);
       const onlyRepeats = ledger.lastAt - repeatsSince >= stallMs;
 
+      if (quietMs >= stallMs && health?.isSubscribed) this.#endQuietly(transfer);
+      if (transfer.isWhole) continue;
       if (transfer.giveUpHoles(now - graceMs)) this.#listener.changed(transfer);
       if (transfer.state === 'receiving' && (quietMs >= stallMs || onlyRepeats)) {
         this.#change(transfer, () => transfer.stall());
@@ -197,7 +205,8 @@ export class Tracker {
   }
 
   #enter(arrival: Arrival, custody: Custody, placement: Placement): Tracked {
-    const { ambiguous = [], begunAgain, disputed } = placement;
+    const { ambiguous = [], begunAgain, disputed, succeeded, endedTooSoon } = placement;
+    if (succeeded) this.#endQuietly(succeeded);
     const transfer = placement.transfer ?? this.#begin(arrival, custody);
     const previous = placement.transfer?.state;
     // A stalled transfer takes no note of outages, but one may explain what it skips when it resumes.
@@ -205,11 +214,23 @@ export class Tracker {
     const skips = transfer.hasStalled && arrival.seq > transfer.ledger.highest + 1;
     if (skips && outage && outage.from >= transfer.ledger.lastNewAt) transfer.noteOutage(outage);
     const kind = transfer.receive(arrival);
+    if (arrival.place && transfer.state === 'receiving') {
+      // One that had ended in silence goes on after all.
+      this.#finished.delete(transfer);
+      this.#open.add(transfer);
+    }
+    if (endedTooSoon) this.#change(endedTooSoon, () => endedTooSoon.dispute(arrival.seq, 'total'));
     for (const each of ambiguous.length > 0 ? [...ambiguous, transfer] : []) this.#mark(each, 'ambiguous');
     if (begunAgain) this.#mark(begunAgain, 'begunAgain');
     if (disputed) this.#change(disputed, () => disputed.dispute(arrival.seq));
     this.#report(transfer, previous);
-    return { transfer, kind };
+    return { transfer, kind, arrival };
+  }
+
+  #endQuietly(transfer: Transfer): void {
+    if (!this.#open.has(transfer) || !transfer.endHere()) return;
+    this.#change(transfer, () => transfer.isWhole && transfer.reopen());
+    if (transfer.isWhole) this.#listener.endedQuietly(transfer);
   }
 
   #begin(arrival: Arrival, custody: Custody): Transfer {
@@ -218,7 +239,7 @@ export class Tracker {
     const ordinal = ++this.#count;
     const key = this.#keys.take(keyOf({ id: labels.id, destination, total, seq, fingerprint }));
     const identity = { key, ordinal, source, destination, total, startedAt: at };
-    const transfer = new Transfer(identity, freshFacts(headers), custody);
+    const transfer = new Transfer(identity, freshFacts(headers, arrival), custody);
 
     const health = this.health(source);
     const { outage } = health;

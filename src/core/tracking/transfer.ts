@@ -1,8 +1,15 @@
+import type { FormatTraits } from '../formats/decode.ts';
 import { RangeSet, type Range } from '../ranges.ts';
 import type { Outcome } from '../wire/feedback.ts';
-import { readLabels, writeLabels, type Headers, type TransferLabels } from '../wire/headers.ts';
+import {
+  claimedDigest,
+  readLabels,
+  writeLabels,
+  type Headers,
+  type TransferLabels,
+} from '../wire/headers.ts';
 import { traitsOfName, type SourceTraits } from '../wire/source-traits.ts';
-import { isNew, KIND, type Arrival, type ArrivalKind } from './arrival.ts';
+import { isNew, KIND, type Arrival, type ArrivalKind, type EndedBy } from './arrival.ts';
 import { Ledger } from './ledger.ts';
 
 export const STATES = ['receiving', 'stalled', 'complete', 'verified', 'corrupt', 'expired'] as const;
@@ -45,9 +52,22 @@ export interface TransferFacts {
   savedMidway?: boolean;
   /** The first segment whose stored bytes are no longer those that arrived. */
   damagedAt?: number;
-  /** The SHA-256 that we computed. */
+  /** The digest that we computed, of the kind that the sender gave. */
   digest?: string;
   expiredBy?: 'time' | 'limit';
+  /** Absent for our own format. The stored formats need their version 2 to hold it. */
+  format?: FormatFacts;
+}
+
+/** What is known of a transfer in another program's format. */
+export interface FormatFacts extends FormatTraits {
+  /** They are in no headers of ours. */
+  labels: TransferLabels;
+  /** As the identity has it. It can change until `endedBy` is set. */
+  total: number;
+  endedBy?: EndedBy;
+  /** Byte offsets by segment number, as `offsets.ts` reads them. */
+  anchors?: Record<string, number>;
 }
 
 /** The facts that are set once and then stay. */
@@ -90,8 +110,10 @@ export type ByteCheck = Pick<TransferFacts, 'digest' | 'damagedAt'>;
 const LISTED_CONFLICTS = 100;
 const LISTED_OUTAGES = 50;
 
-export function freshFacts(headers: Headers): TransferFacts {
+/** `first` is needed only where it may be a chunk of another program's format. */
+export function freshFacts(headers: Headers, first?: Arrival): TransferFacts {
   return {
+    ...(first?.place && { format: { ...first.place.format, labels: first.labels, total: first.total } }),
     state: 'receiving',
     headers: { ...headers },
     conflicts: [],
@@ -116,6 +138,8 @@ export class Transfer {
   readonly requested = new RangeSet();
   /** What its sender is told, once we have consumed it and dealt with it. */
   outcome: Outcome | undefined;
+  /** Its bytes are on their way out of our store, so no segment can be added to them. */
+  isHandedOver = false;
   readonly #facts: TransferFacts;
   readonly #wasLive: boolean;
   #labels: TransferLabels;
@@ -127,7 +151,8 @@ export class Transfer {
     this.ownsBytes = custody.ownsBytes;
     this.#wasLive = custody.isLive;
     this.#facts = facts;
-    this.#labels = readLabels(facts.headers);
+    this.#labels = facts.format?.labels ?? readLabels(facts.headers);
+    if (facts.format) identity.total = facts.format.total;
   }
 
   get facts(): Readonly<TransferFacts> {
@@ -149,6 +174,22 @@ export class Transfer {
 
   get isWhole(): boolean {
     return this.ledger.received === this.identity.total;
+  }
+
+  /** Its format has not said yet how many segments there are, so its total is only a lower bound or a reckoning. */
+  get isOpenEnded(): boolean {
+    return this.#facts.format !== undefined && this.#facts.format.endedBy === undefined;
+  }
+
+  /** What its format, and what has come of it, could not show even if it had happened. */
+  get blindTo(): 'gaps' | 'tail' | undefined {
+    const { format } = this.#facts;
+    const { size } = this.#labels;
+    if (!format || claimedDigest(this.#labels)) return undefined;
+    if (format.position === 'none') return size === undefined ? 'gaps' : undefined;
+    const isLoose = format.endedBy === 'silence' || format.endedBy === 'mark';
+    // With offsets, the size may be only our own reckoning.
+    return isLoose && (size === undefined || format.position === 'offset') ? 'tail' : undefined;
   }
 
   get hasVerdict(): boolean {
@@ -180,8 +221,10 @@ export class Transfer {
   /** The first content for a number is kept. A new segment makes a stalled transfer `receiving` again. */
   receive(arrival: Arrival): ArrivalKind {
     const { seq, at, size, fingerprint } = arrival;
+    if (arrival.place) this.#learnEnd(arrival);
     const kind = this.#kindOf(arrival);
-    if (arrival.total !== this.identity.total) this.#noteConflict('total', seq);
+    const isTotalSaid = !arrival.place || arrival.endedBy !== undefined;
+    if (isTotalSaid && arrival.total !== this.identity.total) this.#noteConflict('total', seq);
     else if (kind === KIND.conflict) this.#noteConflict('content', seq);
     this.#learnLabels(arrival);
     this.ledger.enter({ seq, at, size, fingerprint, kind });
@@ -194,6 +237,22 @@ export class Transfer {
     this.#facts.state = 'stalled';
   }
 
+  /** For a format with no end of its own. Returns whether that is news. */
+  endHere(): boolean {
+    const { format } = this.#facts;
+    if (format?.end !== 'none' || format.endedBy) return false;
+    this.setEnd(this.ledger.highest + 1, 'silence');
+    return true;
+  }
+
+  /** For a transfer in another program's format. */
+  setEnd(total: number, endedBy: EndedBy | undefined): void {
+    const { format } = this.#facts;
+    if (!format) return;
+    this.identity.total = format.total = Math.max(total, this.ledger.highest + 1);
+    format.endedBy = endedBy;
+  }
+
   expire(by: 'time' | 'limit'): void {
     this.#facts.state = 'expired';
     this.#facts.expiredBy = by;
@@ -202,9 +261,11 @@ export class Transfer {
   /** Gives a whole transfer its verdict. Without our own digest, the sender's proves nothing. */
   conclude({ digest, damagedAt }: ByteCheck): void {
     const facts = Object.assign(this.#facts, { digest, damagedAt });
-    const { size = this.ledger.bytes, sha256 } = this.#labels;
-    if (damagedAt !== undefined || size !== this.ledger.bytes) facts.state = 'corrupt';
-    else if (sha256 && digest) facts.state = sha256 === digest ? 'verified' : 'corrupt';
+    const { size = this.ledger.bytes } = this.#labels;
+    const claimed = claimedDigest(this.#labels)?.hex;
+    if (damagedAt !== undefined || size !== this.ledger.bytes || facts.format?.endedBy === 'abort')
+      facts.state = 'corrupt';
+    else if (claimed && digest) facts.state = claimed === digest ? 'verified' : 'corrupt';
     else facts.state = facts.conflicts.length > 0 ? 'corrupt' : 'complete';
   }
 
@@ -213,9 +274,9 @@ export class Transfer {
     this.#facts.state = 'receiving';
   }
 
-  /** Other bytes for a number have come under its id, after it was whole. */
-  dispute(seq: number): void {
-    this.#noteConflict('content', seq);
+  /** Other bytes for a number, or a number past its end, have come under its id after it was whole. */
+  dispute(seq: number, about: Conflict['about'] = 'content'): void {
+    this.#noteConflict(about, seq);
     if (this.hasVerdict) this.conclude(this.#facts);
   }
 
@@ -248,6 +309,15 @@ export class Transfer {
     return seq < this.ledger.highest ? KIND.late : KIND.inOrder;
   }
 
+  #learnEnd({ seq, total, endedBy, anchor }: Arrival): void {
+    const { format } = this.#facts;
+    if (!format || this.ledger.has(seq)) return;
+    if (anchor !== undefined) (format.anchors ??= {})[seq] = anchor;
+    // Silence was only our guess at the end.
+    if (!format.endedBy || endedBy === 'abort' || (format.endedBy === 'silence' && seq >= format.total))
+      this.setEnd(total, endedBy);
+  }
+
   /** A label may first come on any segment, as the digest does on the last. */
   #learnLabels({ labels, seq }: Arrival): void {
     const known = this.#labels;
@@ -257,14 +327,15 @@ export class Transfer {
     const mayTakeOver = !known.feedbackKey || !known.sha256 || labels.sha256 === known.sha256;
     const feedbackKey = (mayTakeOver && labels.feedbackKey) || known.feedbackKey;
     if (feedbackKey !== known.feedbackKey) this.#addLabels({ feedbackKey });
-    for (const name of ['name', 'type', 'size', 'sha256'] as const) {
+    for (const name of ['name', 'type', 'size', 'sha256', 'md5'] as const) {
       if (known[name] === undefined && labels[name] !== undefined) this.#addLabels({ [name]: labels[name] });
     }
   }
 
   #addLabels(labels: TransferLabels): void {
     this.#labels = { ...this.#labels, ...labels };
-    Object.assign(this.#facts.headers, writeLabels(labels));
+    if (this.#facts.format) this.#facts.format.labels = this.#labels;
+    else Object.assign(this.#facts.headers, writeLabels(labels));
   }
 
   #noteConflict(about: Conflict['about'], seq: number): void {

@@ -3,6 +3,9 @@ import { isFeedbackKey } from './feedback.ts';
 
 export type Headers = Record<string, string>;
 
+export const DIGEST_NAMES = { sha256: 'SHA-256', md5: 'MD5' };
+export type DigestAlgorithm = keyof typeof DIGEST_NAMES;
+
 export const HEADER = {
   id: 'transfer-id',
   name: 'transfer-name',
@@ -21,6 +24,8 @@ export interface TransferLabels {
   type?: string;
   size?: number;
   sha256?: string;
+  /** Only another program's format has it. */
+  md5?: string;
   feedbackKey?: string;
   traceparent?: string;
   correlationId?: string;
@@ -55,6 +60,15 @@ export function readLabels(headers: Headers): TransferLabels {
     traceparent: headers[HEADER.traceparent] || undefined,
     correlationId: headers[HEADER.correlationId] || undefined,
   };
+}
+
+/** The digest that the sender gave, and its kind. */
+export function claimedDigest({
+  sha256,
+  md5,
+}: TransferLabels): { algorithm: DigestAlgorithm; hex: string } | undefined {
+  if (sha256) return { algorithm: 'sha256', hex: sha256 };
+  return md5 ? { algorithm: 'md5', hex: md5 } : undefined;
 }
 
 export function traceIdOf(traceparent: string | undefined): string | undefined {

@@ -1,4 +1,5 @@
 import { attempt } from '../errors.ts';
+import type { Format } from '../formats/format.ts';
 import { formatSource, parseSource, type Source } from './address.ts';
 
 /** What a source sees and keeps. The rules go by these, and never by a source's kind or name. */
@@ -11,6 +12,8 @@ export interface SourceTraits {
   dropsWhenFull: boolean;
   /** Subscribing afresh gives its messages again. */
   canBeReread: boolean;
+  /** How its messages are read, if not as our own format. */
+  format?: Format;
 }
 
 const TRAITS: Record<Source['kind'], Pick<SourceTraits, 'sees' | 'dropsWhenFull'>> = {
@@ -20,9 +23,9 @@ const TRAITS: Record<Source['kind'], Pick<SourceTraits, 'sees' | 'dropsWhenFull'
   consume: { sees: 'queue', dropsWhenFull: false },
 };
 
-export function traitsOf(source: Source): SourceTraits {
+export function traitsOf(source: Source, format?: Format): SourceTraits {
   const canBeReread = source.kind === 'stream' && source.from !== 'next';
-  return { name: formatSource(source), ...TRAITS[source.kind], canBeReread };
+  return { name: formatSource(source), ...TRAITS[source.kind], canBeReread, format };
 }
 
 /** For a name from a stored record. One that we do not know is taken for a tap, which promises the least. */

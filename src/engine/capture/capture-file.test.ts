@@ -3,7 +3,7 @@ import { explain } from '../../core/findings/findings.ts';
 import { joinPieces, MemoryFolder } from '../testing/memory-folder.ts';
 import { timeless } from '../testing/receiver-bench.ts';
 import version1 from '../testing/stored-v1.json' with { type: 'json' };
-import { CAPTURE_START, captureEntry, openCapture } from './capture-file.ts';
+import { captureStart, captureEntry, openCapture } from './capture-file.ts';
 
 function open(text: string | Buffer) {
   const folder = new MemoryFolder();
@@ -23,7 +23,7 @@ test('a capture of version 1 opens whole, and saves again as it was', async () =
   const entries = await Promise.all(
     transfers.map((each) => captureEntry(each, (numbers) => store.pieces(each, numbers))),
   );
-  expect(`${await joinPieces([CAPTURE_START, ...entries.flat()])}`).toBe(version1.capture);
+  expect(`${await joinPieces([captureStart(1), ...entries.flat()])}`).toBe(version1.capture);
 });
 
 test('a payload changed in the file is no longer verified', async () => {
@@ -32,7 +32,7 @@ test('a payload changed in the file is no longer verified', async () => {
 
 test('a file cut anywhere gives what is before the cut, and never a payload that is not all there', async () => {
   const endOfFirst = version1.capture.indexOf('aaabbbcc') + 8;
-  for (let length = CAPTURE_START.length + 1; length < version1.capture.length; length++) {
+  for (let length = captureStart(1).length + 1; length < version1.capture.length; length++) {
     const { transfers, warning } = await open(version1.capture.slice(0, length));
     expect(transfers.filter(({ facts }) => !facts.payloadDropped)).toHaveLength(length >= endOfFirst ? 1 : 0);
     if (length !== endOfFirst) expect(warning).toContain('cut off');

@@ -5,6 +5,7 @@ import { plural } from '../../core/text/format.ts';
 import { isNew, logEntries } from '../../core/tracking/arrival.ts';
 import { countSchema, fromRecord, recordSchema, toRecord } from '../../core/tracking/record.ts';
 import type { Transfer } from '../../core/tracking/transfer.ts';
+import { claimedDigest } from '../../core/wire/headers.ts';
 import { readJson } from '../../core/wire/json.ts';
 import type { Platform } from '../platform.ts';
 import type { Extent, Piece } from '../store/folder.ts';
@@ -14,10 +15,13 @@ import { SegmentPlaces } from '../store/segment-places.ts';
 // The capture format, as docs/stored-formats.md describes it.
 
 const FORMAT = 'segwatch-capture';
-const VERSION = 1;
+const LATEST_VERSION = 2;
 const LONGEST_LINE_BYTES = 256 * MIB;
 
-export const CAPTURE_START: Bytes = encodeText(`${JSON.stringify({ format: FORMAT, version: VERSION })}\n`);
+/** A capture's first line. `storedVersionOf` says which version its transfers need. */
+export function captureStart(version: 1 | 2): Bytes {
+  return encodeText(`${JSON.stringify({ format: FORMAT, version })}\n`);
+}
 
 const startSchema = v.object({ format: v.literal(FORMAT), version: v.number() });
 const entrySchema = v.object({ transfer: recordSchema, payloadBytes: v.nullable(countSchema) });
@@ -49,9 +53,9 @@ export async function openCapture(file: Extent, platform: Platform): Promise<Ope
   const start = first && readJson(startSchema, first.text);
   if (!first || !start)
     throw invalid('That is not a Segwatch capture. Choose a .segwatch file that Segwatch saved.');
-  if (start.version !== VERSION) {
+  if (start.version !== 1 && start.version !== LATEST_VERSION) {
     throw invalid(
-      `This capture has format version ${start.version}, and we read ${VERSION}. Update Segwatch to open it.`,
+      `This capture has format version ${start.version}, and we read up to ${LATEST_VERSION}. Update Segwatch to open it.`,
     );
   }
 
@@ -79,7 +83,7 @@ export async function openCapture(file: Extent, platform: Platform): Promise<Ope
     if (transfer.facts.payloadDropped) continue;
     store.locate(transfer, line.end, heldSegments(transfer));
     if (transfer.isWhole) {
-      const read = transfer.labels.sha256 ? await readBack(transfer, store, platform) : undefined;
+      const read = claimedDigest(transfer.labels) ? await readBack(transfer, store, platform) : undefined;
       transfer.conclude({ ...transfer.facts, digest: read?.digest });
     }
   }

@@ -57,7 +57,8 @@ export class Consumer implements Intake {
     this.#options = options;
     this.#context = context;
     this.individualAcks = options.rejectOthers;
-    this.#strictOrder = options.strictOrder ? new StrictOrder(receiver.tracker, platform) : undefined;
+    this.#strictOrder =
+      options.strictOrder && !source.format ? new StrictOrder(receiver.tracker, platform) : undefined;
     const repair = feedback && new AutoRepair(source.name, receiver.tracker, feedback);
     this.#stopListening = receiver.listen({ ticked: (now) => repair?.tick(now) });
   }

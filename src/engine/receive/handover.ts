@@ -72,6 +72,7 @@ export class Handover {
     const finished = (await this.#log.load()).filter(({ identity }) => !stored.has(identity.startedAt));
     for (const transfer of finished) {
       transfer.outcome = { done: true };
+      transfer.isHandedOver = true;
       this.#doubted.add(transfer);
       this.#remember(transfer);
     }
@@ -94,6 +95,7 @@ export class Handover {
     const [expired] = this.#expired;
     const transfer = this.#isExpiredsTurn ? (expired ?? this.#nextWhole()) : (this.#nextWhole() ?? expired);
     this.#isExpiredsTurn = transfer !== undefined && transfer !== expired;
+    if (transfer?.isWhole) transfer.isHandedOver = true;
     return transfer && { transfer, fault: faultOf(transfer), isRepeat: this.#isRepeat(transfer) };
   }
 
@@ -124,6 +126,8 @@ export class Handover {
   #isRepeat(transfer: Transfer): boolean {
     if (!transfer.labels.id) return false;
     const { receiver, feedback } = this.#context;
+    // Other programs' ids are often file names, and a file that is queued twice is meant to come twice.
+    if (transfer.facts.format && feedback) return false;
     const group = receiver.tracker.groupOf(sightingOf(transfer));
     const earlier = group.filter((each) => this.#remembered.has(each));
     // A stream that is read again repeats all sends under an id. On a queue, a return to older bytes is news.
@@ -155,7 +159,8 @@ export class Handover {
       this.#doubted.add(transfer);
       return this.#context.onDoubt(transfer);
     }
-    if (transfer.isWhole && this.#whole.get(transfer) === undefined) {
+    if (!transfer.isWhole) this.#whole.delete(transfer);
+    else if (this.#whole.get(transfer) === undefined) {
       this.#whole.set(transfer, transfer.hasVerdict ? this.#context.platform.now() : undefined);
     }
     if (transfer.state === 'expired') this.#expired.add(transfer);
@@ -180,9 +185,10 @@ export class Handover {
 
 function faultOf(transfer: Transfer): string | undefined {
   const { state, facts, ledger, identity } = transfer;
-  if (state === 'expired') return `expired with ${ledger.received} of ${identity.total} segments`;
+  if (state === 'expired')
+    return `expired with ${ledger.received}${transfer.isOpenEnded ? ' segments and no end' : ` of ${identity.total} segments`}`;
   if (state === 'corrupt') return `corrupt: ${explain(transfer)[0]?.title}`;
   return facts.ambiguous && state !== 'verified'
-    ? 'ambiguous: it has no id, and may be mixed with another transfer'
+    ? `ambiguous: ${facts.format ? 'its format does not tell it apart, and it' : 'it has no id, and'} may be mixed with another transfer`
     : undefined;
 }

@@ -1,3 +1,4 @@
+import type { Format } from '../../core/formats/format.ts';
 import { fingerprint } from '../../core/tracking/fingerprint.ts';
 import { WATCHED } from '../../core/tracking/transfer.ts';
 import type { Source } from '../../core/wire/address.ts';
@@ -11,14 +12,15 @@ import { SourceReader, type ReaderContext } from './source-reader.ts';
 
 // The page and Node both start their sources here.
 
-type Connection = Omit<ReaderContext, 'intake'>;
+/** Without a `format`, messages are read as our own. */
+type Connection = Omit<ReaderContext, 'intake'> & { format?: Format };
 
 /** Reads copies, which we may lose. */
 export function watchSource(
   source: Source,
   context: Connection & { store: PayloadStore; seen?: SeenOffsets },
 ): SourceReader {
-  const intake = watchIntake(source, context.receiver, context.store, context.seen);
+  const intake = watchIntake(source, context.receiver, context.store, context.seen, context.format);
   return new SourceReader(source, { ...context, intake });
 }
 
@@ -28,7 +30,7 @@ export function consumeSource(
   options: ConsumeOptions,
   context: Connection & Omit<ConsumerContext, 'source'>,
 ): SourceReader {
-  const intake = new Consumer(options, { ...context, source: traitsOf(source) });
+  const intake = new Consumer(options, { ...context, source: traitsOf(source, context.format) });
   return new SourceReader(source, { ...context, intake });
 }
 
@@ -37,8 +39,9 @@ export function watchIntake(
   receiver: Receiver,
   store: PayloadStore,
   seen?: SeenOffsets,
+  format?: Format,
 ): Intake {
-  const traits = traitsOf(source);
+  const traits = traitsOf(source, format);
   const { name } = traits;
   return {
     individualAcks: false,

@@ -4,6 +4,7 @@ import { decodeChunk, type Chunk, type RawMessage } from '../../core/tracking/ch
 import { excerptOf, type PlainMessage } from '../../core/tracking/plain-message.ts';
 import { Tracker, type Tracked, type TrackerListener } from '../../core/tracking/tracker.ts';
 import type { ByteCheck, Custody, Transfer } from '../../core/tracking/transfer.ts';
+import { claimedDigest } from '../../core/wire/headers.ts';
 import type { SourceTraits } from '../../core/wire/source-traits.ts';
 import type { Platform } from '../platform.ts';
 import type { Piece } from '../store/folder.ts';
@@ -57,6 +58,13 @@ export class Receiver {
       stateChanged: (transfer, previous) => {
         if (transfer.state === 'expired') this.#digests.forget(transfer);
         tell((each) => each.stateChanged?.(transfer, previous));
+      },
+      endedQuietly: (transfer) => {
+        const store = this.#stores.get(transfer);
+        if (!isPayloadStore(store)) return this.tracker.conclude(transfer, {});
+        this.#unflushed.set(transfer, store);
+        // If that fails, the source's own next flush reports it.
+        this.flush(store).catch(() => {});
       },
       removed: (transfer) => {
         if (!transfer.ownsBytes) void this.#stores.get(transfer)?.release?.(transfer);
@@ -112,14 +120,10 @@ export class Receiver {
   }
 
   /** The segment is in the store when `onStored` is called: at once, unless it must wait to be placed. */
-  accept(
-    { arrival, payload }: Chunk,
-    store: PayloadStore,
-    custody: Custody,
-    onStored?: (tracked: Tracked) => void,
-  ): void {
-    this.tracker.handleArrival(arrival, custody, (tracked) => {
-      const { transfer, kind } = tracked;
+  accept(chunk: Chunk, store: PayloadStore, custody: Custody, onStored?: (tracked: Tracked) => void): void {
+    const { payload } = chunk;
+    this.tracker.handleArrival(chunk.arrival, custody, (tracked) => {
+      const { transfer, kind, arrival } = tracked;
       this.#stores.set(transfer, store);
       store.put(transfer, arrival, kind, payload);
       if (isNew(kind)) this.#digests.put(transfer, arrival.seq, payload);
@@ -186,8 +190,9 @@ export class Receiver {
     let check: ByteCheck = {};
     try {
       const running = this.#digests.take(transfer)?.catch(() => undefined);
-      if (transfer.labels.sha256) check.digest = await running;
-      if (this.#restored.has(transfer) || (transfer.labels.sha256 && !check.digest)) {
+      const claimed = claimedDigest(transfer.labels);
+      if (claimed) check.digest = await running;
+      if (this.#restored.has(transfer) || (claimed && !check.digest)) {
         check = (await this.#hashing.run(() => readBack(transfer, store, this.#platform))) ?? {};
       }
     } catch {
@@ -214,4 +219,8 @@ export class Receiver {
     if (now - this.#aliveAt >= FROZEN_MS) this.tracker.noteFrozen(this.#aliveAt, now);
     this.#aliveAt = now;
   }
+}
+
+function isPayloadStore(store: Partial<PayloadStore> | undefined): store is PayloadStore {
+  return store?.flush !== undefined;
 }

@@ -26,11 +26,15 @@ export class RunningDigests {
 
   /** For new segments only. */
   put(transfer: Transfer, seq: number, payload: Bytes): void {
-    const { labels, ledger } = transfer;
+    const { labels, ledger, facts } = transfer;
     // The digest comes last, so any label is the hint that there will be one.
-    if (ledger.received === 1 && (labels.id ?? labels.size ?? labels.sha256) !== undefined) {
+    // Another program's format says from the start whether it has one.
+    const algorithm = facts.format
+      ? facts.format.digest
+      : (labels.id ?? labels.size ?? labels.sha256) !== undefined && 'sha256';
+    if (ledger.received === 1 && algorithm) {
       this.#running.set(transfer, {
-        hasher: this.#platform.createHasher(labels.size),
+        hasher: this.#platform.createHasher(labels.size, algorithm),
         next: 0,
         ahead: new Map(),
         aheadBytes: 0,

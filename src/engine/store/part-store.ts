@@ -76,13 +76,15 @@ export class PartStore implements PayloadStore {
       this.#transfers.set(transfer, part);
     }
     part.putSegment(transfer, arrival, kind, payload);
-    if (transfer.isWhole) this.#whole.add(transfer);
-    this.#unwritten.set(part, transfer);
+    this.touch(transfer);
   }
 
   touch(transfer: Transfer): void {
     const part = this.#transfers.get(transfer);
-    if (part) this.#unwritten.set(part, transfer);
+    if (!part) return;
+    this.#unwritten.set(part, transfer);
+    if (transfer.isWhole) this.#whole.add(transfer);
+    else this.#whole.delete(transfer);
   }
 
   putMessage(message: PlainMessage, body: Bytes): void {

@@ -2,6 +2,7 @@ import type { Bytes } from '../../core/bytes.ts';
 import type { Arrival, ArrivalKind } from '../../core/tracking/arrival.ts';
 import { fingerprint } from '../../core/tracking/fingerprint.ts';
 import type { Transfer } from '../../core/tracking/transfer.ts';
+import { claimedDigest } from '../../core/wire/headers.ts';
 import type { Platform } from '../platform.ts';
 import { joinPieces, type Piece } from './folder.ts';
 
@@ -47,7 +48,8 @@ export async function readBack(
   platform: Platform,
 ): Promise<ReadBack | undefined> {
   const { ledger, labels, identity } = transfer;
-  const hasher = labels.sha256 ? platform.createHasher(ledger.bytes) : undefined;
+  const claimed = claimedDigest(labels);
+  const hasher = claimed && platform.createHasher(ledger.bytes, claimed.algorithm);
   let damagedAt: number | undefined;
   for (let next = 0; next < identity.total;) {
     if (next > 0) await new Promise<void>((resolve) => platform.setTimer(0, resolve));

@@ -1,5 +1,6 @@
 import type { Message } from 'amqplib';
 import type { Bytes } from '../../core/bytes.ts';
+import { PROPERTIES } from '../../core/formats/format.ts';
 import { formatTarget, type Target } from '../../core/wire/address.ts';
 import type { Headers } from '../../core/wire/headers.ts';
 import { DELIVER_PREFIX, type Delivery } from '../../engine/link.ts';
@@ -10,6 +11,14 @@ export interface AmqpDelivery extends Delivery {
   trace?: Trace;
   death?: Death;
 }
+
+/** A trace names the properties as AMQP does, and amqplib in its own way. */
+const CAMEL_CASE = new Map(
+  Object.keys(PROPERTIES).map((name) => [
+    name,
+    name.replace(/_(.)/, (_, letter: string) => letter.toUpperCase()),
+  ]),
+);
 
 type Table = Record<string, unknown>;
 
@@ -24,13 +33,8 @@ export function readMessage(message: Message, isTrace: boolean, at: number): Amq
     const trace = readTrace(routingKey, table, original);
     return {
       ...shared,
-      headers: toHeaders(
-        originalTable,
-        original.correlation_id,
-        original.reply_to,
-        original.content_type,
-        original.content_encoding,
-      ),
+      headers: toHeaders(originalTable, (name) => original[name]),
+      routingKey: trace.target.kind === 'queue' ? trace.target.queue : trace.target.key,
       destination: formatTarget(trace.queue === undefined ? trace.target : targetOf('', trace.queue)),
       redelivered: Boolean(table.redelivered),
       trace,
@@ -41,13 +45,7 @@ export function readMessage(message: Message, isTrace: boolean, at: number): Amq
   const { properties } = message;
   return {
     ...shared,
-    headers: toHeaders(
-      table,
-      properties.correlationId,
-      properties.replyTo,
-      properties.contentType,
-      properties.contentEncoding,
-    ),
+    headers: toHeaders(table, (name) => properties[CAMEL_CASE.get(name) as keyof typeof properties]),
     destination: formatTarget(targetOf(exchange, routingKey)),
     redelivered,
     offset: typeof offset === 'number' ? offset : undefined,
@@ -81,13 +79,7 @@ function listOf(value: unknown): unknown[] {
 }
 
 /** Under the names that STOMP gives them, so that the page and Node agree. */
-function toHeaders(
-  table: Table,
-  correlationId: unknown,
-  replyTo: unknown,
-  contentType: unknown,
-  contentEncoding: unknown,
-): Headers {
+function toHeaders(table: Table, property: (name: string) => unknown): Headers {
   const headers: Headers = {};
   const add = (name: string, value: unknown): void => {
     if (typeof value === 'string') headers[name] = value;
@@ -95,9 +87,6 @@ function toHeaders(
       headers[name] = value.toString();
   };
   for (const name in table) add(name, table[name]);
-  add('correlation-id', correlationId);
-  add('reply-to', replyTo);
-  add('content-type', contentType);
-  add('content-encoding', contentEncoding);
+  for (const name in PROPERTIES) add(PROPERTIES[name] ?? name, property(name));
   return headers;
 }

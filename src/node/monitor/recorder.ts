@@ -3,7 +3,7 @@ import { format, parse } from 'node:path';
 import { invalid, messageOf, SegwatchError } from '../../core/errors.ts';
 import { explain } from '../../core/findings/findings.ts';
 import type { Transfer } from '../../core/tracking/transfer.ts';
-import { CAPTURE_START, captureEntry } from '../../engine/capture/capture-file.ts';
+import { captureStart, captureEntry } from '../../engine/capture/capture-file.ts';
 import type { Receiver } from '../../engine/receive/receiver.ts';
 import { readPieces, sizeOf, type Piece } from '../../engine/store/folder.ts';
 import { TaskQueue } from '../../engine/store/task-queue.ts';
@@ -15,7 +15,11 @@ export interface RecordOptions {
   maxBytes: number;
   onlyFaulty: boolean;
   withPayloads: boolean;
+  /** Transfers in another program's format need 2. */
+  version?: 1 | 2;
 }
+
+const START_BYTES = captureStart(1).length;
 
 /** Appends transfers to a capture. At half the cap, NAME.EXT becomes NAME.1.EXT and a new file begins. */
 export class Recorder {
@@ -35,7 +39,7 @@ export class Recorder {
   start(): Promise<void> {
     return this.#onDisk(async () => {
       const sizes = await Promise.all([this.#options.file, this.#previousFile()].map(captureSize));
-      await this.#begin((sizes[0] ?? 0) > CAPTURE_START.length);
+      await this.#begin((sizes[0] ?? 0) > START_BYTES);
     });
   }
 
@@ -46,12 +50,15 @@ export class Recorder {
   /** `failedLater` says that the probe found it faulty, whatever its source saw. */
   record(transfer: Transfer, failedLater = false): Promise<void> {
     const { onlyFaulty, withPayloads, maxBytes, file } = this.#options;
-    const room = maxBytes / 2 - CAPTURE_START.length;
+    const room = maxBytes / 2 - START_BYTES;
     return this.#onDisk(async () => {
       const isFaulty =
         failedLater ||
         !transfer.hasVerdict ||
-        explain(transfer).some(({ code }) => code !== 'payload-dropped');
+        explain(transfer).some(
+          ({ code, severity }) =>
+            code !== 'payload-dropped' && (code !== 'format-blind' || severity !== 'note'),
+        );
       const version =
         transfer.ledger.received + transfer.facts.conflicts.length + Number(transfer.hasVerdict);
       if ((onlyFaulty && !isFaulty) || this.#written.get(transfer) === version) return;
@@ -77,7 +84,7 @@ export class Recorder {
 
   async #begin(rolls: boolean): Promise<void> {
     if (rolls) await rename(this.#options.file, this.#previousFile());
-    await writeFile(this.#options.file, CAPTURE_START, { mode: 0o600 });
+    await writeFile(this.#options.file, captureStart(this.#options.version ?? 1), { mode: 0o600 });
     this.#bytes = 0;
   }
 
@@ -102,8 +109,8 @@ export class Recorder {
 async function captureSize(path: string): Promise<number> {
   const size = (await stat(path).catch(() => undefined))?.size ?? 0;
   const start =
-    size > 0 ? await withFile(path, 'r', (file) => readAt(file, 0, CAPTURE_START.length)) : CAPTURE_START;
-  if (Buffer.compare(start, CAPTURE_START) !== 0)
+    size > 0 ? await withFile(path, 'r', (file) => readAt(file, 0, START_BYTES)) : captureStart(1);
+  if (!([1, 2] as const).some((version) => Buffer.compare(start, captureStart(version)) === 0))
     throw invalid(`${path} exists, and is not a capture of this version. Choose another name.`);
   return size;
 }

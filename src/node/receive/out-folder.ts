@@ -8,9 +8,10 @@ import { explain } from '../../core/findings/findings.ts';
 import { safeFileName } from '../../core/text/file-name.ts';
 import { ticketText } from '../../core/text/reports.ts';
 import { fingerprint } from '../../core/tracking/fingerprint.ts';
+import { storedVersionOf } from '../../core/tracking/record.ts';
 import { summarize } from '../../core/tracking/summary.ts';
 import type { Transfer } from '../../core/tracking/transfer.ts';
-import { CAPTURE_START, captureEntry } from '../../engine/capture/capture-file.ts';
+import { captureStart, captureEntry } from '../../engine/capture/capture-file.ts';
 import type { Piece } from '../../engine/store/folder.ts';
 import { DATA_SUFFIX, INDEX_SUFFIX } from '../../engine/store/part.ts';
 import type { PartStore } from '../../engine/store/part-store.ts';
@@ -90,7 +91,7 @@ export class OutFolder {
     const entry = await captureEntry(transfer, async (numbers) =>
       transfer.isWhole ? undefined : this.store.pieces(transfer, numbers),
     );
-    await writePieces(`${stem}.segwatch`, [CAPTURE_START, ...entry]);
+    await writePieces(`${stem}.segwatch`, [captureStart(storedVersionOf(transfer)), ...entry]);
     await writePieces(`${stem}.reason.txt`, [
       encodeText(`${reason}\n\n${ticketText(summarize(transfer), explain(transfer))}\n`),
     ]);

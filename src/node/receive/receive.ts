@@ -84,7 +84,7 @@ function handOut(transfer: Transfer, session: Session): HandedOut {
     name: labels.name,
     type: labels.type,
     size: ledger.bytes,
-    sha256: facts.digest,
+    sha256: labels.sha256 && facts.digest,
     headers: facts.headers,
     state: transfer.state === 'verified' ? 'verified' : 'complete',
     stream: () => Readable.from(chunks(), { objectMode: false }),

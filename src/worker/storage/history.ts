@@ -1,7 +1,13 @@
 import { openDB, type IDBPDatabase, type IDBPObjectStore } from 'idb';
 import * as v from 'valibot';
 import { CLEAN_SHARE } from '../../core/tracking/finished.ts';
-import { fromRecord, recordSchema, toRecord, type TransferRecord } from '../../core/tracking/record.ts';
+import {
+  fromRecord,
+  recordSchema,
+  storedVersionOf,
+  toRecord,
+  type TransferRecord,
+} from '../../core/tracking/record.ts';
 import type { Transfer } from '../../core/tracking/transfer.ts';
 import { readLabels } from '../../core/wire/headers.ts';
 import type { Receiver } from '../../engine/receive/receiver.ts';
@@ -13,6 +19,15 @@ const STORE = 'transfers';
 const KEPT_TRANSFERS = 500;
 const KEPT_ARRIVALS = 500_000;
 const WRITE_GAP_MS = 250;
+
+/** Version 2 is wrapped, so that a release which knows only version 1 passes over it. */
+const storedSchema = v.union([
+  recordSchema,
+  v.pipe(
+    v.object({ version: v.literal(2), record: recordSchema }),
+    v.transform(({ record }) => record),
+  ),
+]);
 
 /** When it began, the tab that saw it, and its key there. So the oldest sorts first. */
 type Key = [number, string, string];
@@ -63,7 +78,7 @@ export class History {
     // Faults have a budget of their own, so that no number of clean transfers pushes one out.
     const arrivals = { clean: 0, faulty: 0 };
     for (let cursor = await store.openCursor(null, 'prev'); cursor; cursor = await cursor.continue()) {
-      const { success, output: record } = v.safeParse(recordSchema, cursor.value);
+      const { success, output: record } = v.safeParse(storedSchema, cursor.value);
       if (!success) continue;
       const key = cursor.key as Key;
       const kind = isClean(record) ? 'clean' : 'faulty';
@@ -119,7 +134,7 @@ export class History {
         transfer.identity.key,
       ];
       this.#keys.set(transfer, key);
-      return isWrite ? store.put(toRecord(transfer), key) : store.delete(key);
+      return isWrite ? store.put(toStored(transfer), key) : store.delete(key);
     });
     await Promise.all([...requests, this.#prune(store), done]);
   }
@@ -145,6 +160,12 @@ export class History {
     }
     this.#faults = new Set(faults.map((key) => JSON.stringify(key)));
   }
+}
+
+function toStored(transfer: Transfer): object {
+  const record = toRecord(transfer);
+  // Pruning looks at `facts` alone.
+  return storedVersionOf(record) === 1 ? record : { version: 2, record, facts: { state: transfer.state } };
 }
 
 function isClean({ facts }: Partial<Pick<Transfer, 'facts'>>): boolean {

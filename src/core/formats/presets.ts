@@ -1,0 +1,24 @@
+import type { Format } from './format.ts';
+
+/** The name of our own format, which is the default and needs no mapping. */
+export const OWN_FORMAT = 'segwatch';
+
+/** To add a library's format, add its mapping here. */
+export const PRESETS: Record<string, Format> = {
+  silverback: {
+    version: 1,
+    name: 'silverback',
+    id: 'header:x-message-id',
+    index: 'header:x-chunk-index',
+    total: 'header:x-chunk-count',
+    last: 'header:x-chunk-last',
+  },
+  spring: {
+    version: 1,
+    name: 'spring',
+    id: 'header:correlationId',
+    index: 'header:sequenceNumber',
+    from: 1,
+    total: 'header:sequenceSize',
+  },
+};
