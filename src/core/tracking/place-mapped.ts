@@ -52,12 +52,13 @@ export function placeMapped(arrival: MappedArrival, group: readonly Transfer[], 
     differ(latest.labels.md5, arrival.labels.md5);
   if (startsPayload(arrival)) {
     if (isOtherPayload || (held === undefined && latest.hasStalled)) return begin();
-    if (held === undefined) return joins;
-    const isNew = isSentAgain(latest, ahead);
+    const isNew = held === undefined ? beginsNextSend(latest, ahead) : isSentAgain(latest, ahead);
     return isNew === undefined ? 'wait' : isNew ? begin() : joins;
   }
   // Two senders may be using one id at the same time, or the next send has lost its start.
-  if (isOtherPayload) return begin({ ambiguous: latest.isWhole || latest.hasStalled ? [] : [latest] });
+  // If it has, its first chunks may have filled holes of the one before.
+  const mayBeMixed = ledger.late.size > 0 || !(latest.isWhole || latest.hasStalled);
+  if (isOtherPayload) return begin({ ambiguous: mayBeMixed ? [latest] : [] });
   if (held !== undefined || !endedBy || segment.seq < latest.identity.total) return joins;
 
   // It lies past the end.
@@ -67,6 +68,17 @@ export function placeMapped(arrival: MappedArrival, group: readonly Transfer[], 
 
 function startsPayload(arrival: MappedArrival): boolean {
   return isPlaced(arrival) && (arrival.place.index ?? arrival.place.offset) === 0;
+}
+
+/** For a first chunk that `latest` lacks. It is late, unless the run that it begins goes on to differ from `latest`. */
+function beginsNextSend(latest: Transfer, ahead: Lookahead): boolean | undefined {
+  for (const next of ahead.next) {
+    if (!isMapped(next) || !isPlaced(next) || startsPayload(next)) return false;
+    const { seq } = numbered(next, latest);
+    if (seq > latest.ledger.highest) return false;
+    if (latest.ledger.has(seq)) return latest.ledger.fingerprintOf(seq) !== next.fingerprint;
+  }
+  return mayWait(ahead) ? undefined : false;
 }
 
 /** For a first chunk that `latest` has already: what follows tells. Undefined means that nothing has yet. */

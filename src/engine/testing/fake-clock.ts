@@ -39,8 +39,8 @@ export class FakeClock {
       setTimer: (ms, action) => this.setTimer(ms, () => isAlive && action()),
       newId: () => `${++this.#ids}`.padStart(6, '0'),
       random: this.random,
-      createHasher() {
-        const hash = createHash('sha256');
+      createHasher(_, algorithm = 'sha256') {
+        const hash = createHash(algorithm);
         return { update: (bytes) => void hash.update(bytes), digest: async () => hash.digest('hex') };
       },
     };

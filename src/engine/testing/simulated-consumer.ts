@@ -1,3 +1,4 @@
+import type { Format } from '../../core/formats/format.ts';
 import { DEFAULT_SETTINGS, type Settings } from '../../core/limits.ts';
 import type { Transfer } from '../../core/tracking/transfer.ts';
 import { FeedbackSender } from '../receive/feedback-sender.ts';
@@ -17,6 +18,7 @@ export interface ConsumerPlan {
   /** The page keeps what it consumes. Node hands each transfer over, and deletes it. */
   role: 'page' | 'node';
   strictOrder?: boolean;
+  format?: Format;
   /** How long the disk takes over a change. */
   diskMs?: number;
   settings?: Partial<Settings>;
@@ -96,7 +98,7 @@ export class SimulatedConsumer {
   }
 
   start() {
-    const { role, strictOrder = false, diskMs = 1, settings, acknowledgesEarly } = this.#plan;
+    const { role, strictOrder = false, diskMs = 1, settings, acknowledgesEarly, format } = this.#plan;
     const { folder } = this;
     const platform = this.#broker.clock.process();
     const client = this.#broker.client();
@@ -134,7 +136,7 @@ export class SimulatedConsumer {
         const flush = receiver.flush.bind(receiver);
         receiver.flush = async (its) => void flush(its).catch(() => {});
       }
-      const context = { dial: client.dial, platform, receiver, store, feedback, onChange() {} };
+      const context = { dial: client.dial, platform, receiver, store, feedback, format, onChange() {} };
       return consumeSource({ kind: 'consume', queue: QUEUE }, { strictOrder, rejectOthers: false }, context);
     });
     const run = { platform, client, receiver, feedback, reader };
