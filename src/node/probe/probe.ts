@@ -1,5 +1,6 @@
 import { messageOf, SegwatchError, type Problem } from '../../core/errors.ts';
 import { wordCause } from '../../core/findings/cause-wording.ts';
+import type { Format } from '../../core/formats/format.ts';
 import { DEFAULT_SETTINGS } from '../../core/limits.ts';
 import { BrokerView, isOwnQueue, type QueueChoice } from '../../core/route/broker-view.ts';
 import { diagnoseBroker } from '../../core/route/diagnose-queue.ts';
@@ -32,6 +33,8 @@ export interface ProbeOptions extends ManagementOptions {
   /** That journal, if it is open already. */
   journal?: Journal;
   stallMs?: number;
+  /** Another program's format, which is tried first. Others are still guessed. */
+  format?: Format;
   /** Called for each record that says something new. */
   onRecord?(record: SummaryRecord): void;
   onJournalProblem?(problem: Problem | undefined): void;
