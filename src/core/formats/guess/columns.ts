@@ -1,4 +1,4 @@
-import { attempt } from '../../errors.ts';
+import type { Bytes } from '../../bytes.ts';
 import type { Readable } from '../fields.ts';
 import { PROPERTIES, type Field } from '../format.ts';
 
@@ -62,10 +62,7 @@ export function rowOf(message: Readable): Row {
     add({ field: 'key', split, part: [0, -back] }, 'key', parts.slice(0, -back).join(split));
   }
 
-  const json =
-    message.body[0] === 0x7b
-      ? attempt((): unknown => JSON.parse(utf8.decode(message.body))).value
-      : undefined;
+  const json = message.body[0] === 0x7b ? jsonIn(message.body) : undefined;
   if (!json) return row;
   let longest: NonNullable<Row['json']> = { value: '' };
   const walk = (value: unknown, path: string[]): void => {
@@ -83,7 +80,16 @@ export function rowOf(message: Readable): Row {
   return { ...row, json: longest };
 }
 
-export function keyOf(field: Field): string {
+/** Undefined if they are no JSON. */
+export function jsonIn(bytes: Bytes): unknown {
+  try {
+    return JSON.parse(utf8.decode(bytes));
+  } catch {
+    return undefined;
+  }
+}
+
+function keyOf(field: Field): string {
   return typeof field === 'string' ? field : JSON.stringify(field);
 }
 

@@ -1,8 +1,7 @@
 import { decodeText, toHex, type Bytes } from '../../bytes.ts';
-import { attempt } from '../../errors.ts';
 import { DECODERS } from '../encodings.ts';
 import type { Format } from '../format.ts';
-import type { Row } from './columns.ts';
+import { jsonIn, type Row } from './columns.ts';
 
 // Where the bytes are, and whether they look cut from one payload or each stand alone.
 
@@ -68,8 +67,5 @@ export function isText(bytes: Bytes): boolean {
 
 function isDocument(bytes: Bytes): boolean {
   if (bytes[0] === 0x3c) return decodeText(bytes.subarray(-4)).trimEnd().endsWith('>');
-  return (
-    (bytes[0] === 0x7b || bytes[0] === 0x5b) &&
-    attempt((): unknown => JSON.parse(decodeText(bytes))).value !== undefined
-  );
+  return (bytes[0] === 0x7b || bytes[0] === 0x5b) && jsonIn(bytes) !== undefined;
 }

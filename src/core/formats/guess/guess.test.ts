@@ -11,10 +11,12 @@ const guess = (messages: OtherMessage[]) => guessFormat(messages.map(readable));
 const json = (value: unknown) => Buffer.from(JSON.stringify(value));
 const many = (each: (at: number) => OtherMessage) => Array.from({ length: 12 }, (_, at) => each(at));
 
-describe.each(Object.entries(OTHER_SENDERS))('%s', (_, { send, format }) => {
+describe.each(Object.entries(OTHER_SENDERS))('%s', (name, { send, format }) => {
   const hasEnd = traitsOfFormat(format).end !== 'none';
 
-  test.each([1_500, 2_500, 9_500])('is guessed from a transfer of %i bytes', (bytes) => {
+  // Two numbered keys alone are too little to go by.
+  const sizes = [2_500, 9_500, 99_500, ...(name.includes('in the key') ? [] : [1_500])];
+  test.each(sizes)('is guessed from a transfer of %i bytes', (bytes) => {
     expect(readsRight(guess(send('a', randomBytes(bytes), 1_000)), send, hasEnd)).toBe(true);
   });
 

@@ -13,7 +13,9 @@ import { guessPrefixed } from './prefixed.ts';
 import { refineFormat } from './refine.ts';
 
 const MOST_SHAPES = 8;
-const MOST_OF_A_SHAPE = 64;
+/** Of many messages with one shape, the first show how a transfer begins, and the last how it ends. */
+const [FIRST, LAST] = [48, 16];
+const MOST_PREFIXED = 256;
 
 /**
  * The format of the chunks among these messages, which are those of one publisher or destination, in order.
@@ -24,7 +26,7 @@ export function guessFormat(messages: readonly Readable[]): Format | undefined {
     .filter(({ length }) => length > 1)
     .slice(0, MOST_SHAPES);
   for (const rows of shapes) {
-    const guess = guessShape(rows.slice(0, MOST_OF_A_SHAPE));
+    const guess = guessShape(rows);
     // A header can have a name that no mapping can hold.
     const format = guess && attempt(() => checkFormat(JSON.parse(JSON.stringify(guess)))).value;
     if (format) return messages.reduce(refineFormat, format);
@@ -32,7 +34,8 @@ export function guessFormat(messages: readonly Readable[]): Format | undefined {
   return undefined;
 }
 
-function guessShape(rows: Row[]): Format | undefined {
+function guessShape(all: Row[]): Format | undefined {
+  const rows = all.filter((_, at) => at < FIRST || at >= all.length - LAST);
   const preset = Object.values(PRESETS).find((format) =>
     rows.every(({ message }) => isOfPreset(format, message)),
   );
@@ -44,7 +47,7 @@ function guessShape(rows: Row[]): Format | undefined {
   const named = carriers.length > 1 ? guessNamed(carriers) : undefined;
   const mapping = named
     ? { ...named, ...found?.mapping }
-    : guessPrefixed(rows.map(({ message }) => message.body));
+    : guessPrefixed(all.slice(0, MOST_PREFIXED).map(({ message }) => message.body));
   return mapping && { version: FORMAT_VERSION, name: 'guessed', ...mapping };
 }
 

@@ -102,7 +102,10 @@ function withPosition(
       saysChunk ||
       saysFile,
   );
-  const isShortOnce = runs.some((run) => endsShort(run) && run.length > 2);
+  // A key's last number may as well be a partition, but few send those as bare base64.
+  const isEncodedUnderKey =
+    position.words === '' && isBinary && rows.every(({ message }) => isText(message.body));
+  const isShapeTelling = runs.some((run) => run.length > 2 && (endsShort(run) || isEncodedUnderKey));
   const isNamedTotal = total && (NAMES.count.test(total.words) || NAMES.total.test(total.words));
   const isConvincing = saysChunk
     ? (isEven && (isBinary || isLarge || hasEnd)) || (isBinary && hasEnd && !pieces.every(beginAlike))
@@ -113,7 +116,7 @@ function withPosition(
         ? isBinary || (isLarge && (hasEnd || runs.some((run) => run.length > 2)))
         : (isLarge || (isBinary && saysFile)) &&
           (saysFile ||
-            isShortOnce ||
+            isShapeTelling ||
             Boolean(isNamedTotal ?? size) ||
             (runs.some(endsShort) && hasEnd) ||
             (end && isBinary)));
