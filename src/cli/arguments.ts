@@ -1,4 +1,11 @@
 import { InvalidArgumentError } from 'commander';
+import { FORMAT_NAMES } from '../core/formats/presets.ts';
+
+export const FORMAT_OPTION = [
+  '--format <name|file>',
+  `the senders’ chunk format: ${FORMAT_NAMES.join(', ')}, or a JSON file with a mapping`,
+  parseNonEmpty,
+] as const;
 
 export function parsePort(text: string): number {
   if (/^\d+$/.test(text) && Number(text) <= 65_535) return Number(text);

@@ -1,9 +1,10 @@
 import type { Command } from 'commander';
 import { invalid } from '../core/errors.ts';
 import { formatBytes } from '../core/text/format.ts';
+import { knownTotal, notChecked } from '../core/text/progress.ts';
 import { parseCount } from '../core/text/quantities.ts';
 import { receive, type ReceiveOptions } from '../node/index.ts';
-import { parseNonEmpty } from './arguments.ts';
+import { FORMAT_OPTION, parseNonEmpty } from './arguments.ts';
 import {
   brokerCommand,
   parsedBy,
@@ -18,6 +19,7 @@ import { printable, Terminal } from './terminal.ts';
 interface ReceiveFlags extends BrokerFlags, TrackingFlags {
   from: string;
   out: string;
+  format?: string;
   count?: number;
   declare?: true;
   strictOrder?: true;
@@ -26,10 +28,12 @@ interface ReceiveFlags extends BrokerFlags, TrackingFlags {
 export function receiveCommand(): Command {
   const command = brokerCommand('receive', 'receive transfers into a folder', [
     'segwatch receive --from consume:jobs --out incoming --declare',
+    'segwatch receive --from consume:files --out incoming --format silverback',
     'segwatch receive --from stream:archive/first --out restored --count 1 --json',
   ])
     .requiredOption('--from <source>', 'consume:QUEUE, or a tap:, firehose: or stream: source')
     .requiredOption('--out <folder>', 'for finished files; bad ones go to failed/ in it', parseNonEmpty)
+    .option(...FORMAT_OPTION)
     .option('--count <number>', 'end after this many good files', parsedBy(parseCount))
     .option('--declare', 'declare the queue if it does not exist')
     .option('--strict-order', 'hold back a segment that is ahead of its turn, for up to a second');
@@ -42,13 +46,13 @@ function run(flags: ReceiveFlags): Promise<void> {
   const { from, out: dir, count, declare, strictOrder, stall: stallMs, expire: expiryMs } = flags;
   const reports: Partial<ReceiveOptions> = {
     onWaiting: (problem) => terminal.note(problem?.message ?? `Receiving from ${from} into ${dir}.`),
-    onProgress({ key, title, state, received, total, missingCount }) {
+    onProgress({ key, title, state, received, total, isOpenEnded, missingCount }) {
       if (state !== 'receiving' && state !== 'stalled') return terminal.endProgress(key);
       terminal.progress(
         key,
         `${state}${missingCount > 0 ? `, ${missingCount} missing` : ''}: ${title}`,
         received,
-        total,
+        knownTotal({ total, isOpenEnded }),
       );
     },
     onFailed: ({ transfer: { id = null, name = null, state, title }, reason, path }) =>
@@ -65,6 +69,7 @@ function run(flags: ReceiveFlags): Promise<void> {
       ...reports,
       from,
       dir,
+      format: flags.format,
       count,
       declare,
       strictOrder,
@@ -72,11 +77,11 @@ function run(flags: ReceiveFlags): Promise<void> {
       expiryMs,
       openTransfers: flags.maxOpen,
     }).forEach(async (transfer) => {
-      const { id = null, name = null, state, size, sha256 = null } = transfer;
+      const { id = null, name = null, state, size, sha256 = null, md5, blindTo } = transfer;
       const path = await transfer.save();
-      const verdict = state === 'verified' ? 'verified' : 'complete, not checked';
+      const verdict = state === 'verified' ? 'verified' : `complete, ${notChecked(blindTo)}`;
       terminal.result(
-        { event: 'received', id, name, state, size, sha256, path },
+        { event: 'received', id, name, state, size, sha256, md5, blindTo, path },
         printable(`${path}: ${formatBytes(size)}, ${verdict}`),
       );
     });

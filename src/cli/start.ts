@@ -1,14 +1,17 @@
 import { resolve } from 'node:path';
 import { Command, Option } from 'commander';
 import { messageOf } from '../core/errors.ts';
+import type { Format } from '../core/formats/format.ts';
+import { formatNamed } from '../core/text/format-text.ts';
 import type { Attached } from '../host/attached.ts';
 import { launch, type Ready } from '../host/launcher.ts';
 import type { PageFiles } from '../host/page-server.ts';
 import type { BrokerAccess } from '../host/rabbitmq/node-spec.ts';
 import { stopSignal } from '../host/system/processes.ts';
 import { openBrowser } from '../host/system/programs.ts';
+import { readFormat } from '../node/files/read-format.ts';
 import { probe } from '../node/probe/probe.ts';
-import { parseNonEmpty, parsePort } from './arguments.ts';
+import { FORMAT_OPTION, parseNonEmpty, parsePort } from './arguments.ts';
 import { checkAttachment, type AttachFlags, type Attachment } from './attach.ts';
 import { withoutPasswords } from './broker-command.ts';
 import { printable, reportFailure } from './terminal.ts';
@@ -21,6 +24,7 @@ export function startCommand(files?: PageFiles): Command {
     .option('--data-dir <folder>', "where the broker's data and password are kept", parseNonEmpty)
     .option('--no-open', 'do not open a browser')
     .option('--json', 'once ready, print the addresses as one line of JSON')
+    .option(...FORMAT_OPTION)
     .option('--allow-guest', 'also accept the login guest/guest')
     .addOption(
       new Option(
@@ -40,6 +44,7 @@ export function startCommand(files?: PageFiles): Command {
 interface StartFlags extends AttachFlags {
   port?: number;
   dataDir?: string;
+  format?: string;
   open: boolean;
   json?: true;
   allowGuest?: true;
@@ -56,6 +61,7 @@ async function start(flags: StartFlags, files: PageFiles | undefined): Promise<v
         "reach localhost, can read and send this broker's messages.",
     );
   }
+  const format = await readFormat(flags.format);
   const attachment = await checkAttachment(flags, signal);
   const attached = attachment?.attached;
   await launch({
@@ -64,10 +70,11 @@ async function start(flags: StartFlags, files: PageFiles | undefined): Promise<v
     allowGuest: flags.allowGuest ?? false,
     trace: flags.trace ?? true,
     attached,
+    format: format && (formatNamed(flags.format ?? '') ?? JSON.stringify(format)),
     files,
     signal,
     announce: (sentence) => console.error(sentence),
-    startProbe: flags.journal ? (access) => startProbe(access, attachment, flags.trace) : undefined,
+    startProbe: flags.journal ? (access) => startProbe(access, attachment, flags.trace, format) : undefined,
     onReady(ready) {
       if (flags.json) console.log(jsonLine(ready, attached));
       if (attached) (flags.json ? console.error : console.log)(attachedSummary(ready, attached));
@@ -82,6 +89,7 @@ function startProbe(
   { amqpUrl, managementUrl }: BrokerAccess,
   attachment: Attachment | undefined,
   trace: boolean | undefined,
+  format: Format | undefined,
 ): Promise<() => Promise<void>> {
   let told: string[] = [];
   const stop = new AbortController();
@@ -93,6 +101,7 @@ function startProbe(
     const ended = probe({
       ...(attachment?.options ?? { url: amqpUrl, management: managementUrl }),
       maySwitchTracing: attachment && trace,
+      format,
       journalUrl: amqpUrl,
       choice: { followed: [], parked: [], shared: [] },
       signal: stop.signal,

@@ -33,22 +33,24 @@ export class Terminal {
     this.#lastNote = sentence;
   }
 
-  progress(key: string, label: string, done: number, total: number): void {
+  /** With a `total` that is not known, the bar stays empty. */
+  progress(key: string, label: string, done: number, total: number | null): void {
     if (this.#isJson || !process.stderr.isTTY || (!this.#bars.has(key) && this.#bars.size >= MOST_BARS))
       return;
     // The label goes in by function: as a template value, braces in a sender's name would be expanded.
     this.#multiBar ??= new cliProgress.MultiBar(
       {
         clearOnComplete: true,
-        format: (options, { progress, value, total: all }, payload: { label: string }) =>
-          `${cliProgress.Format.BarFormat(progress, options)} ${value}/${all} ${payload.label}`,
+        format: (options, { progress }, payload: { label: string }) =>
+`${cliProgress.Format.BarFormat(progress, options)} ${payload.label}`,
         barsize: 24,
       },
       cliProgress.Presets.shades_classic,
     );
-    const bar = this.#bars.get(key) ?? this.#multiBar.create(total, 0, { label: '' });
+    const bar = this.#bars.get(key) ?? this.#multiBar.create(1, 0, { label: '' });
     this.#bars.set(key, bar);
-    bar.update(Math.min(done, total), { label: printable(label) });
+    const shown = Math.min(done, total ?? done);
+bar.update(total === null ? 0 : total === 0 ? 1 : shown / total, { label: `${shown}/${total ?? '?'} ${printable(label)}` });
   }
 
   endProgress(key: string): void {

@@ -2,15 +2,17 @@ import { Option, type Command } from 'commander';
 import { invalid } from '../core/errors.ts';
 import type { WordedFinding } from '../core/findings/finding.ts';
 import { formatBytes } from '../core/text/format.ts';
+import { knownTotal, notChecked } from '../core/text/progress.ts';
 import { parseDuration, parseSize } from '../core/text/quantities.ts';
 import { reportRow } from '../core/text/reports.ts';
 import type { TransferSummary } from '../core/tracking/summary.ts';
 import { DEFAULT_SOURCE, parseSource } from '../core/wire/address.ts';
 import { effectOnOthers } from '../core/wire/coverage.ts';
 import type { BrokerOptions } from '../node/api.ts';
+import { readFormat } from '../node/files/read-format.ts';
 import { monitor, type MonitorOptions } from '../node/monitor/monitor.ts';
 import { DEFAULT_RETENTION } from '../node/probe/journal.ts';
-import { parseNonEmpty, parsePort } from './arguments.ts';
+import { FORMAT_OPTION, parseNonEmpty, parsePort } from './arguments.ts';
 import {
   brokerCommand,
   parsedBy,
@@ -25,6 +27,7 @@ import { printable, Terminal } from './terminal.ts';
 
 interface WatchFlags extends BrokerFlags, TrackingFlags {
   from?: string[];
+  format?: string;
   listen?: number;
   host: string;
   record?: string;
@@ -58,6 +61,7 @@ export function watchCommand(): Command {
     repeated,
   );
   return withTrackingOptions(command)
+    .option(...FORMAT_OPTION)
     .option('--listen <port>', 'serve /metrics and /health', parsePort)
     .option('--host <address>', 'the address for --listen', parseNonEmpty, '127.0.0.1')
     .option('--record <file>', 'write a capture that the page can open', parseNonEmpty)
@@ -158,6 +162,7 @@ async function watch(
     throw invalid('That option belongs to --record FILE. Add it.');
   if (record && from.length === 0)
     throw invalid('--record keeps what a tap:, firehose: or stream: source sees. Add one with --from.');
+  const format = await readFormat(flags.format);
   if (from.some((source) => effectOnOthers(parseSource(source)) === 'routing')) {
     terminal.note(
       'Note: a message that only this tap matches counts as routed, so it is not returned to its publisher.',
@@ -166,6 +171,7 @@ async function watch(
   await monitor({
     ...broker,
     from,
+    format,
     probe: await probeOptions(patterns, flags, terminal, broker),
     journal: journalOptions(flags, terminal, broker),
     stallMs: flags.stall,
@@ -178,24 +184,22 @@ async function watch(
         : { file: record, maxBytes: recordSize, onlyFaulty, withPayloads: flags.payloads },
     onTransfer: (summary, findings) =>
       terminal.result({ event: 'transfer', ...reportRow(summary, findings) }, describe(summary, findings)),
-    onMessage: ({ source, destination, size, at }) =>
+    onMessage: ({ source, destination, size, at, reason }) =>
       terminal.result(
-        { event: 'message', at: new Date(at).toISOString(), source, destination, size },
-        printable(`${new Date(at).toISOString()} message   ${formatBytes(size)} to ${destination}`),
+        { event: 'message', at: new Date(at).toISOString(), source, destination, size, ...(format && { reason }) },
+        printable(`${new Date(at).toISOString()} message   ${formatBytes(size)} to ${destination}${format ? `. ${reason}` : ''}`),
       ),
     onSource: (source, problem) => terminal.note(problem ? `${source}: ${problem}` : `Watching ${source}.`),
     onListening: (url) => terminal.note(`Metrics are at ${url}/metrics, and health at ${url}/health.`),
   });
 }
 
-function describe(
-  { state, title, received, total, bytes, flags, lastNewAt }: TransferSummary,
-  findings: WordedFinding[],
-): string {
+function describe(summary: TransferSummary, findings: WordedFinding[]): string {
+  const { state, title, received, bytes, flags, lastNewAt, blindTo } = summary;
   const facts = [
-    `${received}/${total} segments`,
+    `${received}/${knownTotal(summary) ?? '?'} segments`,
     formatBytes(bytes),
-    ...(state === 'complete' ? ['not checked'] : []),
+    ...(state === 'complete' ? [notChecked(blindTo)] : []),
     ...flags,
   ];
   return [

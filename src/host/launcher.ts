@@ -18,6 +18,8 @@ export interface LaunchOptions {
   trace: boolean;
   /** The probe looks at this broker, and the private one only holds its journal. */
   attached?: Attached;
+  /** For the page's sources that name no format: a preset's name, or a mapping as JSON. */
+  format?: string;
   files?: PageFiles;
   announce: Announce;
   /** Runs beside the broker from its first boot on. It resolves once it works, to a function that stops it. */
@@ -67,9 +69,9 @@ async function runIn(folder: DataFolder, options: LaunchOptions): Promise<void> 
   const broker = await prepareLocalBroker(folder, { ...options, freePorts: options.port === 0 });
   // The page comes first, so that a taken port is reported before the broker's long boot.
   const port = options.port ?? (await usualPagePort(folder, options.announce));
-  const { attached, files } = options;
+  const { attached, files, format } = options;
   const access = attached ? journalAccess(broker.access, attached) : broker.access;
-  const page = await servePage({ port, files, broker: { access, attached, isUp: () => broker.isUp() } });
+  const page = await servePage({ port, files, broker: { access, attached, format, isUp: () => broker.isUp() } });
   let stopProbe: (() => Promise<void>) | undefined;
   try {
     if (port !== 0) await folder.update({ pagePort: options.port ?? folder.state.pagePort ?? port });

@@ -18,7 +18,7 @@ export interface PageServerOptions {
   host?: string;
   files?: PageFiles;
   /** The broker that this process runs. Without it the page is served as any static host would. */
-  broker?: { access: BrokerAccess; isUp(): boolean; attached?: Attached };
+  broker?: { access: BrokerAccess; isUp(): boolean; attached?: Attached; format?: string };
   /** For a broker that the visitors log in to. */
   preset?: Preset;
 }
@@ -54,7 +54,7 @@ export async function servePage(options: PageServerOptions): Promise<PageServer>
       sendJson(response, isUp ? 200 : 503, { status: isUp ? 'UP' : 'DOWN' });
     } else if (path === '/local-broker.json' && broker) {
       if (isFromOwnPage(request))
-        sendJson(response, 200, { version: 1, broker: broker.access, attached: broker.attached });
+        sendJson(response, 200, { version: 1, broker: broker.access, attached: broker.attached, format: broker.format });
       else sendJson(response, 403, { error: `Open the page at ${urlOf(host, request.socket.localPort)}` });
     } else if (path === '/local-broker.json' && preset) {
       sendJson(response, 200, { version: 1, broker: null, preset });

@@ -1,6 +1,7 @@
 /// <reference types="node" preserve="true" />
 import type { Readable } from 'node:stream';
 import type { Problem } from '../core/errors.ts';
+import type { Format } from '../core/formats/format.ts';
 import type { Faults } from '../core/sending/faults.ts';
 import type { TransferSummary } from '../core/tracking/summary.ts';
 import type { SendStatus } from '../engine/send/send-request.ts';
@@ -55,6 +56,8 @@ export interface ReceiveOptions extends BrokerOptions {
   dir: string;
   /** End after this many good transfers. What the broker had sent beyond them waits in `dir` for the next run. */
   count?: number;
+  /** Another program's chunk format: a preset's name, the path of a JSON file with a mapping, or a mapping. */
+  format?: string | Format;
   /** Declare the queue, as durable, if it does not exist. */
   declare?: boolean;
   /** Hold back a segment that is ahead of its turn for up to a second, which heals a reordering. */
@@ -86,6 +89,10 @@ export interface ReceivedTransfer {
   /** `complete` means that no digest was sent, so the bytes are not checked. */
   state: 'verified' | 'complete';
   sha256: string | undefined;
+  /** In place of `sha256`, where its format has that digest. */
+  md5?: string;
+  /** What its format could not show even if it had happened: a lost chunk, or the loss of its last ones. */
+  blindTo?: 'gaps' | 'tail';
   headers: Readonly<Record<string, string>>;
   stream(): Readable;
   bytes(): Promise<Uint8Array>;

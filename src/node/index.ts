@@ -1,4 +1,5 @@
 export { SegwatchError, type ErrorCode, type Problem } from '../core/errors.ts';
+export type { Format } from '../core/formats/format.ts';
 export type { Faults } from '../core/sending/faults.ts';
 export type { TransferSummary } from '../core/tracking/summary.ts';
 export type { SendStatus } from '../engine/send/send-request.ts';

@@ -1,5 +1,6 @@
 import type { Problem } from '../core/errors.ts';
 import type { WordedFinding } from '../core/findings/finding.ts';
+import type { ChunkPlace } from '../core/formats/decode.ts';
 import type { Settings } from '../core/limits.ts';
 import type { Range } from '../core/ranges.ts';
 import type { TransferFilter } from '../core/route/filter.ts';
@@ -42,6 +43,10 @@ export interface Commands {
   setSources(sources: SourceRequest[]): void;
   setJournal(request: JournalRequest | undefined): void;
   retrySource(source: string): void;
+  /** A preset's name or a mapping, if the source's plain messages look like chunks. */
+  suggestFormat(source: string): Promise<string | undefined>;
+  /** What a format makes of the source's latest plain messages, oldest first. */
+  previewFormat(source: string, format: string): Promise<PreviewedMessage[]>;
   recordExchange(spec: { name: string; exchange: string; key: string; maxBytes: number }): Promise<void>;
 
   /** Chooses the transfer whose detail comes with updates. */
@@ -89,8 +94,12 @@ export interface Commands {
 
 export interface SourceRequest {
   source: string;
+  /** A preset's name, or a mapping as JSON. */
+  format?: string;
   consume?: ConsumeOptions;
 }
+
+export type PreviewedMessage = { reason: string } | (ChunkPlace & { id?: string; name?: string; bytes: number });
 
 export interface JournalRequest {
   source: string;
@@ -152,6 +161,8 @@ export interface TransferRow extends TransferSummary {
 export interface SourceView extends ReaderStatus {
   source: string;
   sees: SourceTraits['sees'] | 'journal';
+  /** Its messages lack a header that its format needs. */
+  formatWarning?: string;
 }
 
 export interface Changes<View> {

@@ -1,7 +1,8 @@
 import { toProblem } from '../core/errors.ts';
-import { parseSource } from '../core/wire/address.ts';
+import type { Format } from '../core/formats/format.ts';
+import { parseSource, type Source } from '../core/wire/address.ts';
 import { traitsOfName } from '../core/wire/source-traits.ts';
-import type { Dial } from '../engine/link.ts';
+import type { Delivery, Dial } from '../engine/link.ts';
 import type { FeedbackSender } from '../engine/receive/feedback-sender.ts';
 import { consumeSource, watchSource } from '../engine/receive/open-source.ts';
 import type { Receiver } from '../engine/receive/receiver.ts';
@@ -10,6 +11,7 @@ import { SeenOffsets } from '../engine/receive/seen-offsets.ts';
 import type { ReaderStatus, SourceReader } from '../engine/receive/source-reader.ts';
 import type { PartStore } from '../engine/store/part-store.ts';
 import type { PayloadStore } from '../engine/store/payload-store.ts';
+import type { HeaderGuard } from './formats/source-format.ts';
 import { browserPlatform as platform } from './platform.ts';
 import type { SourceRequest, SourceView } from './protocol.ts';
 import type { KeptStores } from './storage/kept-stores.ts';
@@ -27,6 +29,8 @@ export class Sources {
   readonly #context: SourcesContext;
   readonly #running = new Map<string, RunningSource>();
   readonly #seenOffsets: SeenOffsets;
+  /** The format that each source was last read in. */
+  readonly #formats = new Map<string, string | undefined>();
   #requests: SourceRequest[] = [];
   #dial: Dial | undefined;
 
@@ -36,10 +40,11 @@ export class Sources {
   }
 
   views(): SourceView[] {
-    return [...this.#running].map(([source, { status }]) => ({
+    return [...this.#running].map(([source, { status, guard }]) => ({
       ...status,
       source,
       sees: traitsOfName(source).sees,
+      formatWarning: guard?.warning,
     }));
   }
 
@@ -52,10 +57,12 @@ export class Sources {
   set(requests: SourceRequest[]): void {
     this.#requests = requests;
     for (const source of [...this.#running.keys()]) {
-      if (!requests.some((each) => each.source === source)) this.#stop(source);
+      const request = requests.find((each) => each.source === source);
+      if (!request || request.format !== this.#formats.get(source)) this.#stop(source);
     }
     for (const request of requests) {
       if (!this.#dial || this.#running.has(request.source)) continue;
+      this.#noteFormat(request);
       this.#running.set(
         request.source,
         new RunningSource(request, this.#dial, this.#context, this.#seenOffsets),
@@ -71,6 +78,16 @@ export class Sources {
     this.set(this.#requests);
   }
 
+  /** What is listed of a stream is passed over when it is read again, so under a new format that must go. */
+  #noteFormat({ source, format }: SourceRequest): void {
+    const { messages, tracker } = this.#context.receiver;
+    if (this.#formats.has(source) && this.#formats.get(source) !== format && traitsOfName(source).canBeReread) {
+      for (const { key } of messages.of(source)) messages.forget(key);
+      for (const each of tracker.all()) if (each.identity.source === source && each.origin === 'source') tracker.remove(each);
+    }
+    this.#formats.set(source, format);
+  }
+
   #stop(source: string): void {
     void this.#running.get(source)?.stop();
     this.#running.delete(source);
@@ -79,6 +96,7 @@ export class Sources {
 
 class RunningSource {
   reader: SourceReader | undefined;
+  guard: HeaderGuard | undefined;
   /** Stands in until there is a reader. */
   #earlyStatus: ReaderStatus = { state: 'connecting', deliveries: 0, queues: [] };
   #stopReporting: (() => void) | undefined;
@@ -100,6 +118,7 @@ class RunningSource {
   async stop(): Promise<void> {
     this.#isStopped = true;
     await this.reader?.stop();
+    this.guard?.stop();
     this.#stopReporting?.();
     this.#claim.abort();
   }
@@ -107,7 +126,9 @@ class RunningSource {
   async #start(request: SourceRequest, dial: Dial, seenOffsets: SeenOffsets): Promise<void> {
     const { receiver, watchStore, onChange } = this.#context;
     const source = parseSource(request.source);
-    const connection = { dial, platform, receiver, onChange };
+    const format = request.format === undefined ? undefined : await this.#readFormat(source, request.format);
+    const inspect = (delivery: Delivery): void => this.guard?.inspect(delivery);
+    const connection = { dial, platform, receiver, format, inspect, onChange };
     if (source.kind === 'consume') {
       const { feedback } = this.#context;
       const store = await this.#claimStore(request.source);
@@ -121,6 +142,14 @@ class RunningSource {
       this.reader = watchSource(source, { ...connection, store, seen: seenOffsets });
     }
     onChange();
+  }
+
+  async #readFormat(source: Source, text: string): Promise<Format | undefined> {
+    const { formatFor, HeaderGuard } = await import('./formats/source-format.ts');
+    const { receiver, onChange } = this.#context;
+    const format = formatFor(source, text);
+    if (format && !this.#isStopped) this.guard = new HeaderGuard(source, format, receiver, onChange);
+    return format;
   }
 
   #claimStore(source: string): Promise<PartStore> {

@@ -2,7 +2,6 @@ import { lazy, useEffect, type ReactNode } from 'react';
 import { openCaptureFile } from '../features/captures/capture-actions.ts';
 import { ConnectionNotices } from '../features/connection/connection-notices.tsx';
 import { JournalNotices } from '../features/journal/journal-notices.tsx';
-import { MessagesView } from '../features/messages/messages-view.tsx';
 import { StuckNotice } from '../features/send/stuck-notice.tsx';
 import { SourceNotices } from '../features/sources/source-notices.tsx';
 import { StoresElsewhere } from '../features/transfers/stores-elsewhere.tsx';
@@ -17,6 +16,7 @@ import { TransfersView } from './transfers-view.tsx';
 
 const ChatView = lazy(() => import('../features/chat/chat-view.tsx'));
 const Coverage = lazy(() => import('../features/journal/coverage.tsx'));
+const MessagesView = lazy(() => import('../features/messages/messages-view.tsx'));
 const QueuesView = lazy(() => import('../features/queues/queues-view.tsx'));
 const TimelineView = lazy(() => import('../features/timeline/timeline-view.tsx'));
 

@@ -5,6 +5,7 @@ import { ProgramDialog } from '../features/connection/program-dialog.tsx';
 import { PublishDialog } from '../features/send/publish-dialog.tsx';
 import { SendDialog } from '../features/send/send-dialog.tsx';
 import { SettingsDialog } from '../features/settings/settings-dialog.tsx';
+import { FormatDialog } from '../features/sources/format-dialog.tsx';
 import { SourcesDialog } from '../features/sources/sources-dialog.tsx';
 import { RemoveDialog } from '../features/transfers/remove-dialog.tsx';
 import type { OpenDialog } from '../state/overlays.ts';
@@ -18,6 +19,8 @@ export default function Dialogs({ dialog }: { dialog: OpenDialog }): ReactNode {
       return <ProgramDialog />;
     case 'sources':
       return <SourcesDialog />;
+    case 'format':
+      return <FormatDialog source={dialog.source} suggested={dialog.suggested} />;
     case 'settings':
       return <SettingsDialog />;
     case 'send':

@@ -1,6 +1,7 @@
 import * as v from 'valibot';
 import { create } from 'zustand';
 import { attempt } from '../../core/errors.ts';
+import { OWN_FORMAT } from '../../core/formats/presets.ts';
 import { JOURNAL_SOURCE } from '../../core/wire/address.ts';
 import type { Broker } from '../../core/wire/broker-address.ts';
 import { readJson } from '../../core/wire/json.ts';
@@ -31,6 +32,7 @@ const attachedSchema = v.object({ host: v.string(), vhost: v.string() });
 const hostSchema = v.object({
   broker: v.nullish(localSchema),
   attached: v.optional(attachedSchema),
+  format: v.optional(v.string()),
   preset: v.optional(presetSchema),
 });
 
@@ -45,6 +47,8 @@ interface Host {
   local?: LocalBroker;
   /** The other broker whose journal the local one holds, under `start --attach`. */
   attached?: Attached;
+  /** What `start --format` gave, for the local broker's sources. */
+  format?: string;
   preset?: PresetBroker;
   /** Why the preset cannot be used. */
   presetProblem?: string;
@@ -102,6 +106,12 @@ export function presetSources(): string[] | undefined {
   const { preset, profile } = connection;
   if (attachedOf(connection)) return [JOURNAL_SOURCE];
   return preset && (!profile || isOn(preset, profile)) ? preset.watch : undefined;
+}
+
+/** The format of a source that names none. */
+export function defaultFormat(): string {
+  const { format, profile } = useConnection.getState();
+  return (!profile && format) || OWN_FORMAT;
 }
 
 /** For a profile that its user has not named. */
@@ -190,5 +200,5 @@ async function fetchHost(): Promise<Host> {
   const { value: preset, error } = attempt(
     () => file.preset && readPreset(file.preset, location.protocol === 'https:'),
   );
-  return { local: file.broker ?? undefined, attached: file.attached, preset, presetProblem: error };
+  return { local: file.broker ?? undefined, attached: file.attached, format: file.format, preset, presetProblem: error };
 }

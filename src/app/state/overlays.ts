@@ -3,6 +3,7 @@ import { messageOf } from '../../core/errors.ts';
 
 export type OpenDialog =
   | { name: 'connection' | 'program' | 'sources' | 'settings' | 'publish' }
+  | { name: 'format'; source: string; suggested?: string }
   | { name: 'send'; file?: File }
   | { name: 'capture' | 'replay'; keys: string[] }
   | { name: 'remove'; keys: string[]; of: 'transfer' | 'message' };

@@ -7,6 +7,8 @@ export type View = (typeof VIEWS)[number];
 export interface PageUrl {
   /** Absent means the default source; empty means none. */
   watch?: string[];
+  /** By source: a preset's name, or a mapping as JSON. Each stands after its `watch`. */
+  formats?: Record<string, string>;
   name?: string;
   view: View;
   /** The chosen transfer, queue, message or chat room. */
@@ -27,11 +29,14 @@ export function readPageUrl(href: string): PageUrl {
   const valuesOf = (name: string): string[] =>
     query.split('&').flatMap((pair) => (pair.startsWith(`${name}=`) ? [pair.slice(name.length + 1)] : []));
   const watch = valuesOf('watch').map(decodeSource);
+  const formats = [...query.matchAll(/(?:^|&)watch=([^&]+)(?:&(?!watch=)[^&]*)*?&format=([^&]+)/g)].map(
+([, source = '', format = '']) => [decodeSource(source), percentDecode(format.replaceAll('+', ' '))] as const);
   const name = valuesOf('name')[0];
   const at = Date.parse(percentDecode(route?.[3] ?? ''));
   return {
     at: at >= 0 ? at : undefined,
     watch: watch.length > 0 ? watch.filter(Boolean) : undefined,
+    formats: formats.length > 0 ? Object.fromEntries(formats) : undefined,
     name: name ? percentDecode(name.replaceAll('+', ' ')) : undefined,
     view: VIEWS.find((view) => view === route?.[1]) ?? 'transfers',
     item: route?.[2] ? percentDecode(route[2]) : undefined,
@@ -39,11 +44,19 @@ export function readPageUrl(href: string): PageUrl {
 }
 
 /** The part after the path. */
-export function writePageUrl({ watch, name, view, item, at }: PageUrl): string {
+export function writePageUrl({ watch, formats, name, view, item, at }: PageUrl): string {
   const sources = watch?.length === 0 ? [''] : (watch ?? []);
-  const pairs = sources.map((source) => `watch=${percentEncode(source).replace(/\.$/, '%2E')}`);
+  const pairs = sources.flatMap((source) => {
+    const format = formatIn(formats, source);
+    const pair = `watch=${percentEncode(source).replace(/\.$/, '%2E')}`;
+    return format ? [pair, `format=${percentEncode(format)}`] : pair;
+  });
   if (name) pairs.push(`name=${percentEncode(name)}`);
   return (pairs.length > 0 ? `?${pairs.join('&')}` : '') + routeOf(view, item, at);
+}
+
+export function formatIn(formats: PageUrl['formats'], source: string): string | undefined {
+  return formats && Object.hasOwn(formats, source) ? formats[source] : undefined;
 }
 
 export function routeOf(view: View, item?: string, at?: number): string {

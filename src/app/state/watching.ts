@@ -1,6 +1,7 @@
 import * as v from 'valibot';
 import { create } from 'zustand';
 import { attempt } from '../../core/errors.ts';
+import { OWN_FORMAT } from '../../core/formats/presets.ts';
 import {
   DEFAULT_SOURCE,
   formatSource,
@@ -11,10 +12,11 @@ import {
 import { effectOnOthers } from '../../core/wire/coverage.ts';
 import type { ConsumeOptions } from '../../engine/receive/consumer.ts';
 import { worker } from '../../worker/client.ts';
-import { brokerKey, presetSources, useConnection } from './connection.ts';
+import { brokerKey, defaultFormat, presetSources, useConnection } from './connection.ts';
 import { useJournal } from './journal.ts';
 import { useLive } from './live.ts';
 import { navigate, useLocation } from './location.ts';
+import { formatIn } from './page-url.ts';
 import { stored } from './stored.ts';
 
 /** A source that a `watch` parameter in the page's address asks for. */
@@ -23,6 +25,8 @@ export interface RequestedSource {
   text: string;
   source?: PageSource;
   error?: string;
+  /** A preset's name, or a mapping as JSON. Absent for our own. */
+  format?: string;
   /** It would affect others, and the user has not agreed yet. */
   needsConsent: boolean;
 }
@@ -36,11 +40,11 @@ interface Watching {
 export const useWatching = create<Watching>(() => ({ wanted: [], isStorageAtRisk: false }));
 
 const agreedTaps = stored('localStorage', 'segwatch.agreed-taps.v1', v.array(v.string()));
-/** Never stored: consuming is agreed to anew on every visit, and for every broker. */
-const agreedConsumers = new Map<string, ConsumeOptions>();
+/** Never stored: consuming is agreed to anew on every visit, and for every broker and format. */
+const agreedConsumers = new Map<string, { options: ConsumeOptions; format?: string }>();
 
 export function followWatching(): void {
-  useLocation.subscribe((now, before) => now.watch?.join('\n') !== before.watch?.join('\n') && sync());
+  useLocation.subscribe((now, before) => JSON.stringify([now.watch, now.formats]) !== JSON.stringify([before.watch, before.formats]) && sync());
   useConnection.subscribe(({ broker }, before) => {
     if (broker === before.broker) return;
     agreedConsumers.clear();
@@ -54,14 +58,24 @@ export function followWatching(): void {
   sync();
 }
 
-export function addSource(source: PageSource): void {
+/** Without a `format`, one that is listed keeps its own, and a new one gets the default. */
+export function addSource(source: PageSource, format?: string): void {
   // A journal takes the place of the one before.
   const kept = texts().filter((text) => source.kind !== 'journal' || !text.startsWith(JOURNAL_SOURCE));
-  navigate({ watch: [...new Set([...kept, formatSource(source)])] }, 'replace');
+  const text = formatSource(source);
+  setWatch([...new Set([...kept, text])], format === undefined ? {} : { [text]: format });
+}
+
+export function setFormat(text: string, format: string): void {
+  setWatch(texts(), { [text]: format });
+}
+
+export function formatOf(text: string): string {
+  return useWatching.getState().wanted.find((each) => each.text === text)?.format ?? OWN_FORMAT;
 }
 
 export function removeSource(text: string): void {
-  navigate({ watch: texts().filter((each) => each !== text) }, 'replace');
+  setWatch(texts().filter((each) => each !== text));
 }
 
 export function agreeToTap(text: string): void {
@@ -69,8 +83,9 @@ export function agreeToTap(text: string): void {
   sync();
 }
 
-export function agreeToConsume(text: string, options: ConsumeOptions): void {
-  agreedConsumers.set(text, options);
+/** `format` is the one that the user was shown. */
+export function agreeToConsume(text: string, options: ConsumeOptions, format: string | undefined): void {
+  agreedConsumers.set(text, { options, format });
   sync();
   if (!isSecureContext) return;
   void navigator.storage.persist().then((isGranted) => useWatching.setState({ isStorageAtRisk: !isGranted }));
@@ -104,6 +119,16 @@ function texts(): string[] {
   return useWatching.getState().wanted.map(({ text }) => text);
 }
 
+function setWatch(watch: string[], changed: Record<string, string> = {}): void {
+  const listed = texts();
+  const formats = watch.flatMap((text) => {
+    const format = formatIn(changed, text) ?? (listed.includes(text) ? formatOf(text) : defaultFormat());
+    const isImplied = text.startsWith(JOURNAL_SOURCE) || (format === OWN_FORMAT && format === defaultFormat());
+    return isImplied ? [] : [[text, format] as const];
+  });
+  navigate({ watch, formats: Object.fromEntries(formats) }, 'replace');
+}
+
 function sync(): void {
   const watch = useLocation.getState().watch ?? presetSources();
   const defaults = useJournal.getState().isFound ? [DEFAULT_SOURCE, JOURNAL_SOURCE] : [DEFAULT_SOURCE];
@@ -119,12 +144,12 @@ function sync(): void {
       : each,
   );
   for (const text of agreedConsumers.keys())
-    if (!wanted.some((each) => each.text === text)) agreedConsumers.delete(text);
+    if (!wanted.some((each) => each.text === text && !each.needsConsent)) agreedConsumers.delete(text);
   useWatching.setState({ wanted });
   const ready = wanted.filter(
     ({ source, needsConsent }) => source && source.kind !== 'journal' && !needsConsent,
   );
-  void worker.setSources(ready.map(({ text }) => ({ source: text, consume: agreedConsumers.get(text) })));
+  void worker.setSources(ready.map(({ text, format }) => ({ source: text, format, consume: agreedConsumers.get(text)?.options })));
   // With no `watch` in the address we look for a journal, and list it as a source once it is found.
   if (!watch) void worker.setJournal({ source: JOURNAL_SOURCE, isOptional: true });
   else if (journal?.source?.kind !== 'journal') void worker.setJournal(undefined);
@@ -138,7 +163,10 @@ function toRequestedSource(typed: string): RequestedSource {
   const { value: source, error } = attempt(() => parsePageSource(typed));
   if (!source) return { text: typed, error, needsConsent: false };
   const text = formatSource(source);
+  const named = formatIn(useLocation.getState().formats, typed) ?? defaultFormat();
+  const format = source.kind === 'journal' || named === OWN_FORMAT ? undefined : named;
+  const agreed = agreedConsumers.get(text);
   const isAgreed =
-    source.kind === 'consume' ? agreedConsumers.has(text) : agreedTaps.read()?.includes(brokerKey(text));
-  return { text, source, needsConsent: effectOnOthers(source) !== 'none' && !isAgreed };
+    source.kind === 'consume' ? agreed && agreed.format === format : agreedTaps.read()?.includes(brokerKey(text));
+  return { text, source, format, needsConsent: effectOnOthers(source) !== 'none' && !isAgreed };
 }

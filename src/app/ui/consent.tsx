@@ -1,6 +1,6 @@
 import { useState, type ReactNode } from 'react';
 import type { PageSource } from '../../core/wire/address.ts';
-import { agreeToConsume, agreeToTap, removeSource } from '../state/watching.ts';
+import { agreeToConsume, agreeToTap, removeSource, useWatching } from '../state/watching.ts';
 import { Check } from './fields.tsx';
 import { Notice } from './notice.tsx';
 
@@ -8,6 +8,7 @@ import { Notice } from './notice.tsx';
 export function Consent({ text, source }: { text: string; source: PageSource }): ReactNode {
   const [strictOrder, setStrictOrder] = useState(false);
   const [rejectOthers, setRejectOthers] = useState(false);
+  const format = useWatching(({ wanted }) => wanted.find((each) => each.text === text)?.format);
   const actions = (label: string, agree: () => void): ReactNode => (
     <>
       <button type="button" onClick={() => removeSource(text)}>
@@ -39,7 +40,7 @@ export function Consent({ text, source }: { text: string; source: PageSource }):
     source.kind === 'consume' && (
       <Notice
         tone="warning"
-        actions={actions('Start consuming', () => agreeToConsume(text, { strictOrder, rejectOthers }))}
+        actions={actions('Start consuming', () => agreeToConsume(text, { strictOrder: strictOrder && !format, rejectOthers: rejectOthers && !format }, format))}
       >
         <p>
           <strong>
@@ -48,6 +49,7 @@ export function Consent({ text, source }: { text: string; source: PageSource }):
           This takes its messages: any other consumer will not get them. They are stored in this browser until
           you remove them.
         </p>
+        {format ? <p>They are read in the chunk format <code className="format-text">{format}</code>. Those that do not fit it are stored as plain messages.</p> : <>
         <Check
           label="Strict order."
           hint="A segment ahead of its turn waits for the earlier ones, for up to the grace time."
@@ -59,7 +61,7 @@ export function Consent({ text, source }: { text: string; source: PageSource }):
           hint="They go to the queue’s dead-letter exchange, and are lost if it has none."
           checked={rejectOthers}
           onChange={setRejectOthers}
-        />
+        /></>}
       </Notice>
     )
   );

@@ -1,11 +1,14 @@
 import type { ReactNode } from 'react';
 import type { Outcome } from '../../core/route/outcome.ts';
 import { plural } from '../../core/text/format.ts';
+import { describeCount } from '../../core/text/progress.ts';
 
 interface ProgressBarProps {
   label: string;
   done: number;
   total: number;
+  /** `total` is only a lower bound, so the bar fades out and gives no percentage. */
+  isOpenEnded?: boolean;
   state?: Outcome;
   /** As in TransferRow. Without it the bar simply fills from the left. */
   cells?: string;
@@ -13,7 +16,7 @@ interface ProgressBarProps {
 
 const COLOURS: Record<string, string> = { '#': 'var(--held)', x: 'var(--red)', '.': 'var(--empty)' };
 
-export function ProgressBar({ label, done, total, state, cells }: ProgressBarProps): ReactNode {
+export function ProgressBar({ label, done, total, isOpenEnded, state, cells }: ProgressBarProps): ReactNode {
   const stops = cells
     ? [...cells.matchAll(/#+|x+|\.+/g)].map(
         ({ 0: run, index }) => `${COLOURS[run.charAt(0)]} 0 ${((index + run.length) / cells.length) * 100}%`,
@@ -22,12 +25,12 @@ export function ProgressBar({ label, done, total, state, cells }: ProgressBarPro
   return (
     <div
       role="progressbar"
-      className={`bar ${state ?? ''}`}
+      className={`bar ${state ?? ''}${isOpenEnded ? ' open-ended' : ''}`}
       aria-label={label}
       aria-valuemin={0}
       aria-valuemax={100}
-      aria-valuenow={Math.floor((done / total) * 100)}
-      aria-valuetext={`${done} of ${plural(total, 'segment')}`}
+      aria-valuenow={isOpenEnded ? undefined : Math.floor((done / total) * 100)}
+      aria-valuetext={isOpenEnded ? describeCount({ received: done, total, isOpenEnded }) : `${done} of ${plural(total, 'segment')}`}
       style={{ background: `linear-gradient(90deg, ${stops.join(', ')})` }}
     />
   );

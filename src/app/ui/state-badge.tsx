@@ -1,5 +1,6 @@
 import type { ReactNode } from 'react';
 import { OUTCOME_WORDS, type Outcome } from '../../core/route/outcome.ts';
+import { notChecked } from '../../core/text/progress.ts';
 import type { TransferRow } from '../../worker/protocol.ts';
 import { outcomeOf } from '../state/outcome.ts';
 import type { Row } from '../state/rows.ts';
@@ -34,13 +35,22 @@ export function StateBadge({ row }: { row: Row }): ReactNode {
 export function describeVerdict({
   state,
   sha256,
+  md5,
+  blindTo,
+  isAborted,
   conflicts,
   bytes,
   expectedBytes,
 }: TransferRow): string | undefined {
-  if (state === 'verified') return 'SHA-256 matches';
-  if (state === 'complete') return 'not checked';
+  const digest = digestName({ md5 });
+  if (state === 'verified') return `${digest} matches`;
+  if (state === 'complete') return notChecked(blindTo);
   if (state !== 'corrupt') return undefined;
+  if (isAborted) return 'the sender gave up';
   if (bytes !== expectedBytes) return 'size does not match';
-  return conflicts > 0 && !sha256 ? 'segments conflict' : 'SHA-256 does not match';
+  return conflicts > 0 && !sha256 && !md5 ? 'segments conflict' : `${digest} does not match`;
+}
+
+export function digestName({ md5 }: Pick<TransferRow, 'md5'>): string {
+  return md5 ? 'MD5' : 'SHA-256';
 }

@@ -11,6 +11,7 @@ export interface Evidence {
   missing: { highest: number; sees: Sees };
   'missing-tail': { isOpenEnded: boolean };
   'format-blind': { to: 'gaps' | 'tail'; endedBy: EndedBy | undefined };
+  'header-unseen': { header: string; hides: 'end' | 'chunks' };
   aborted: object;
   'not-delivered': { delivered: number; looksLikePrefetch: boolean };
   'joined-late': object;

@@ -9,6 +9,14 @@ export function* gapFindings(transfer: Transfer): Generator<Finding> {
   const { total } = identity;
   let missing = transfer.missing();
 
+  const unseen = facts.format?.unseen;
+  if (unseen && missing.length > 0) {
+    const isAll = unseen.hides === 'chunks';
+    const hidden = isAll ? missing : clampRanges(missing, ledger.highest + 1, total - 1);
+    if (hidden.length > 0) yield { code: 'header-unseen', severity: 'warning', ranges: hidden, ...unseen };
+    missing = isAll ? [] : clampRanges(missing, 0, ledger.highest);
+  }
+
   const head = missing[0];
   if (head?.[0] === 0 && facts.countsFromOne) {
     yield { code: 'counts-from-one', severity: 'fault', ranges: [[0, 0]], total };

@@ -40,6 +40,10 @@ const WORDS: { [Code in FindingCode]: (finding: Finding<Code>) => Words } = {
           'Its format cannot show a lost tail',
           `${endedBy === 'silence' ? 'It has no total and no end mark, so we took it to have ended when no more came.' : 'Its end mark does not say how much came before it.'} If its last chunks were lost, it would look the same.`,
         ],
+  'header-unseen': ({ header, hides }) => [
+    `This page may be unable to see ${hides === 'end' ? 'its end' : 'some of its chunks'}`,
+    `Its format needs the header “${header}”, and Web-STOMP drops booleans and 8- and 16-bit integers. So the sender may have sent it all. The probe sees every header.`,
+  ],
   aborted: () => [
     'The sender gave up',
     'It ended the transfer with an error mark, so the payload is only a part. See the sender’s log.',

@@ -92,7 +92,9 @@ function decode(format: Format, fields: Fields): MappedChunk {
   };
   const index = position('index');
   // Some senders write 0 for a total that they do not know.
-  const count = wholeNumber(fields.text(mapping.total)) || undefined;
+  const total = wholeNumber(fields.text(mapping.total));
+  const count = total || undefined;
+  const traits = traitsOfFormat(total === 0 ? { ...format, total: undefined } : format);
   if (Math.max(index ?? 0, count ?? 0) > LIMITS.segmentsPerTransfer - 2)
     throw new Mismatch('its index or total is over the limit');
   if (!isMark && (index ?? -1) >= (count ?? Infinity))
@@ -108,7 +110,7 @@ function decode(format: Format, fields: Fields): MappedChunk {
     md5: digestOf(fields.text(mapping.md5), 16),
   };
   return {
-    place: { format: traitsOfFormat(format), index, offset: position('offset'), count, role },
+    place: { format: traits, index, offset: position('offset'), count, role },
     labels,
     payload,
   };

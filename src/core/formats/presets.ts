@@ -5,14 +5,16 @@ export const OWN_FORMAT = 'segwatch';
 
 /** To add a library's format, add its mapping here. */
 export const PRESETS: Record<string, Format> = {
+  // Its `ChunkSequenceWriter`. Every value is text, and a stream that cannot seek gets no count.
   silverback: {
     version: 1,
     name: 'silverback',
     id: 'header:x-message-id',
     index: 'header:x-chunk-index',
     total: 'header:x-chunk-count',
-    last: 'header:x-chunk-last',
+    last: { field: 'header:x-chunk-last', is: 'True' },
   },
+  // Spring Integration's `AbstractMessageSplitter`. The size is 0 where it splits an iterator or a stream.
   spring: {
     version: 1,
     name: 'spring',
@@ -22,3 +24,5 @@ export const PRESETS: Record<string, Format> = {
     total: 'header:sequenceSize',
   },
 };
+
+export const FORMAT_NAMES = [OWN_FORMAT, ...Object.keys(PRESETS)];

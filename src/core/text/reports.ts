@@ -1,6 +1,7 @@
 import type { WordedFinding } from '../findings/finding.ts';
 import type { TransferSummary } from '../tracking/summary.ts';
-import { formatCount, plural } from './format.ts';
+import { plural } from './format.ts';
+import { describeCount, knownTotal, notChecked } from './progress.ts';
 
 type Copied =
   | 'source'
@@ -8,7 +9,6 @@ type Copied =
   | 'state'
   | 'flags'
   | 'received'
-  | 'total'
   | 'bytes'
   | 'missing'
   | 'late'
@@ -18,6 +18,8 @@ type Copied =
 /** A transfer as the list's exports and `segwatch watch --json` give it. */
 export interface ReportRow extends Pick<TransferSummary, Copied> {
   startedAt: string;
+  /** Null while its format has not said it. */
+  total: number | null;
   durationMs: number;
   id: string | null;
   name: string | null;
@@ -30,10 +32,14 @@ export interface ReportRow extends Pick<TransferSummary, Copied> {
   key: string;
   /** Its name, or else one made from its destination and first segment. */
   title: string;
+  /** Null for our own. */
+  format: string | null;
+  blindTo: 'gaps' | 'tail' | null;
+  md5: string | null;
 }
 
 export function reportRow(summary: TransferSummary, findings: readonly WordedFinding[]): ReportRow {
-  const { source, destination, state, flags, received, total, bytes, missing, late, resent, duplicates } =
+  const { source, destination, state, flags, received, bytes, missing, late, resent, duplicates } =
     summary;
   return {
     startedAt: new Date(summary.startedAt).toISOString(),
@@ -44,7 +50,7 @@ export function reportRow(summary: TransferSummary, findings: readonly WordedFin
     state,
     flags,
     received,
-    total,
+    total: knownTotal(summary),
     bytes,
     missing,
     late,
@@ -57,6 +63,9 @@ export function reportRow(summary: TransferSummary, findings: readonly WordedFin
     times: summary.isUntimed ? 'reading' : 'arrival',
     key: summary.key,
     title: summary.title,
+    format: summary.format ?? null,
+    blindTo: summary.blindTo ?? null,
+    md5: summary.md5 ?? null,
   };
 }
 
@@ -80,14 +89,15 @@ export function ticketText(
   summary: TransferSummary,
   findings: readonly Pick<WordedFinding, 'title' | 'detail'>[],
 ): string {
-  const { title, state, flags, received, total, bytes, missing, id, traceId } = summary;
+  const { title, state, flags, bytes, missing, id, traceId, format, blindTo } = summary;
   const startedAt = new Date(summary.startedAt).toISOString();
   return [
-    `${title}: ${summary.isSavedMidway ? 'saved midway' : state === 'complete' ? 'complete, not checked' : state}${flags.length > 0 ? ` (${flags.join(', ')})` : ''}`,
-    `${formatCount(received)} of ${plural(total, 'segment')}, ${plural(bytes, 'byte')}`,
+    `${title}: ${summary.isSavedMidway ? 'saved midway' : state === 'complete' ? `complete, ${notChecked(blindTo)}` : state}${flags.length > 0 ? ` (${flags.join(', ')})` : ''}`,
+    `${describeCount(summary)}, ${plural(bytes, 'byte')}`,
     summary.isUntimed
       ? `Sent to ${summary.destination} at a time that is not known, and read from ${summary.source} at ${startedAt}`
       : `Sent to ${summary.destination}, seen on ${summary.source} from ${startedAt}`,
+    format && `Chunk format: ${format}`,
     id && `Transfer id: ${id}`,
     traceId && `Trace id: ${traceId}`,
     missing && `Missing: ${missing}`,

@@ -50,6 +50,7 @@ const formatFactsSchema = v.object({
   total: v.pipe(seqSchema, v.minValue(1)),
   endedBy: v.optional(v.picklist(ENDS)),
   anchors: v.optional(v.record(v.string(), countSchema)),
+  unseen: v.optional(v.object({ header: v.string(), hides: v.picklist(['end', 'chunks']) })),
 });
 
 export const factsSchema = v.object({

@@ -1,4 +1,4 @@
-import { countIn, formatRanges, type Range } from '../ranges.ts';
+import { clampRanges, countIn, formatRanges, type Range } from '../ranges.ts';
 import { traceIdOf } from '../wire/headers.ts';
 import { logEntry } from './arrival.ts';
 import { tagOf } from './keys.ts';
@@ -30,6 +30,8 @@ export interface TransferSummary {
   isOpenEnded?: boolean;
   /** What its format could not show even if it had happened. */
   blindTo?: 'gaps' | 'tail';
+  /** Its sender ended it with an error mark. */
+  isAborted?: boolean;
   received: number;
   highest: number;
   bytes: number;
@@ -63,6 +65,8 @@ export function summarize(transfer: Transfer, missing: Range[] = transfer.missin
   const { identity, labels, ledger, facts, ownsBytes, isLive } = transfer;
   const { key, ordinal, source, destination, total, startedAt } = identity;
   const { seq, fingerprint } = logEntry(ledger.log, 0);
+  // With no total, nobody knows which numbers should follow the highest.
+  const lost = transfer.isOpenEnded ? clampRanges(missing, 0, ledger.highest) : missing;
   const elapsedMs = ledger.lastNewAt - startedAt;
   return {
     key,
@@ -87,8 +91,8 @@ export function summarize(transfer: Transfer, missing: Range[] = transfer.missin
     highest: ledger.highest,
     bytes: ledger.bytes,
     expectedBytes: labels.size ?? Math.round((ledger.bytes / Math.max(ledger.received, 1)) * total),
-    missing: formatRanges(missing.slice(0, LISTED_RANGES)),
-    missingCount: countIn(missing),
+    missing: formatRanges(lost.slice(0, LISTED_RANGES)),
+    missingCount: countIn(lost),
     late: ledger.late.size,
     resent: ledger.resent.size,
     duplicates: ledger.duplicates,
@@ -98,6 +102,7 @@ export function summarize(transfer: Transfer, missing: Range[] = transfer.missin
       format: facts.format.name,
       isOpenEnded: transfer.isOpenEnded,
       blindTo: transfer.blindTo,
+      isAborted: facts.format.endedBy === 'abort',
       md5: labels.md5,
     }),
     startedAt,

@@ -68,6 +68,8 @@ export interface FormatFacts extends FormatTraits {
   endedBy?: EndedBy;
   /** Byte offsets by segment number, as `offsets.ts` reads them. */
   anchors?: Record<string, number>;
+  /** The page did not see this header, which Web-STOMP may have dropped. */
+  unseen?: { header: string; hides: 'end' | 'chunks' };
 }
 
 /** The facts that are set once and then stay. */

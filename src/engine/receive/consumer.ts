@@ -29,7 +29,7 @@ export interface ConsumerContext {
   /** Absent for a source of copies, whose senders must hear nothing from us. */
   feedback: FeedbackSender | undefined;
   /** Takes the messages that are no segments, in place of the store. */
-  others?: { add(delivery: Delivery, link: Link): void; flush(): Promise<void> };
+  others?: { add(delivery: Delivery, link: Link, reason: string): void; flush(): Promise<void> };
   /** The owner has all the transfers that it wants for now. */
   hasEnough?(): boolean;
   /** The store could not be written. Unless the owner gives up, consuming pauses until it can be. */
@@ -131,7 +131,7 @@ export class Consumer implements Intake {
   #takeOther(message: PlainMessage, delivery: Delivery, link: Link): boolean {
     const { receiver, store, others } = this.#context;
     if (others) {
-      others.add(delivery, link);
+      others.add(delivery, link, message.reason);
       return true;
     }
     if (this.#options.rejectOthers) {

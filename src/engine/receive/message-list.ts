@@ -26,6 +26,13 @@ export class MessageList {
     return [...this.#consumed.values()].map(({ message }) => message);
   }
 
+  /** Oldest first. */
+  of(source: string): PlainMessage[] {
+    return [...this.#watched.values(), ...this.#consumed.values()]
+      .flatMap(({ message }) => (message.source === source ? message : []))
+      .sort((a, b) => a.at - b.at);
+  }
+
   addWatched(message: PlainMessage, body: Bytes): void {
     this.#watched.set(message.key, { message, body });
     this.#watchedBytes += body.length;

@@ -32,6 +32,8 @@ export interface ReaderContext {
   intake: Intake;
   /** Where to begin in a stream, in place of the source's own start. */
   offset?: number;
+  /** Sees each delivery before the intake. If it throws, the link closes and the broker keeps the message. */
+  inspect?(delivery: Delivery): void;
   onChange(): void;
 }
 
@@ -130,7 +132,9 @@ export class SourceReader {
     // If the intake fails on this one, a stream must resume with it.
     this.#nextOffset = delivery.offset;
     try {
-      if (!this.#isWanted(delivery) || intake.take(delivery, link)) {
+      const isWanted = this.#isWanted(delivery);
+      if (isWanted) this.#context.inspect?.(delivery);
+      if (!isWanted || intake.take(delivery, link)) {
         acknowledger.add(delivery, receiver.hasUnflushedWhole);
       }
       if (delivery.offset !== undefined) this.#nextOffset = delivery.offset + 1;

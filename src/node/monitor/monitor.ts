@@ -1,6 +1,7 @@
 import { invalid } from '../../core/errors.ts';
 import { explain } from '../../core/findings/findings.ts';
 import type { WordedFinding } from '../../core/findings/finding.ts';
+import type { Format } from '../../core/formats/format.ts';
 import { DEFAULT_SETTINGS } from '../../core/limits.ts';
 import { JOURNAL_STREAM, LOGS_STREAM, type SummaryRecord } from '../../core/route/records.ts';
 import type { PlainMessage } from '../../core/tracking/plain-message.ts';
@@ -28,6 +29,8 @@ import { WatchJournal } from './watch-journal.ts';
 export interface MonitorOptions extends BrokerOptions {
   /** The taps, firehoses and streams. */
   from: string[];
+  /** How the sources and the probe read messages, if not as our own format. */
+  format?: Format;
   /** Runs a probe beside them. `source` names it in the metrics. */
   probe?: Pick<ProbeOptions, 'management' | 'choice' | 'maySwitchTracing'> & {
     source: string;
@@ -109,7 +112,7 @@ class Monitor {
       finishedTransfers: this.#suspects ? FINISHED_SUSPECTS : FINISHED_TRANSFERS,
       messages: 1,
     });
-    this.#recorder = record && new Recorder(record, this.#receiver);
+    this.#recorder = record && new Recorder({ ...record, version: options.format ? 2 : 1 }, this.#receiver);
   }
 
   async run(): Promise<void> {
@@ -134,6 +137,7 @@ class Monitor {
         vhost,
         receiver,
         store: this.#store,
+        format: options.format,
         onSource: (source, problem) => options.onSource(source, problem),
         onAllFailed: this.#fail,
       });
@@ -222,12 +226,13 @@ class Monitor {
   }
 
   async #runProbe(own: NonNullable<MonitorOptions['probe']>, signal: AbortSignal): Promise<void> {
-    const { url, ca, stallMs } = this.#options;
+    const { url, ca, stallMs, format } = this.#options;
     await probe({
       ...own,
       url,
       ca,
       stallMs,
+      format,
       signal,
       journalUrl: this.#options.journal?.url,
       journal: this.#journal?.forProbe,

@@ -1,9 +1,8 @@
 import { createHash } from 'node:crypto';
 import { explain } from '../../core/findings/findings.ts';
-import { formatRanges } from '../../core/ranges.ts';
 import { isOwnQueue } from '../../core/route/broker-view.ts';
 import { JOURNAL_VERSION, type RouteRecord } from '../../core/route/records.ts';
-import { formatCount } from '../../core/text/format.ts';
+import { formatProgress } from '../../core/text/progress.ts';
 import { logEntry } from '../../core/tracking/arrival.ts';
 import { progressCells, shortDestination, summarize } from '../../core/tracking/summary.ts';
 import type { Transfer } from '../../core/tracking/transfer.ts';
@@ -38,7 +37,7 @@ export function describeSourceRoute(transfer: Transfer, at: number, isLast = fal
   const queue = deliveringQueue(transfer);
   const isGood = facts.state === 'complete' || facts.state === 'verified';
   const isCutOff = isLast && facts.state === 'receiving';
-  const count = `${formatCount(ledger.received)} / ${formatCount(identity.total)}`;
+  const count = formatProgress(summary);
   let progress = `${transfer.isWhole ? 'Seen whole' : `${count} seen`}; delivery is not known`;
   if (queue !== undefined) progress = `${isGood ? 'Delivered' : `${count} delivered`} from ${queue}`;
   if (isCutOff) progress = `${count} seen when the watcher stopped; delivery is not known`;
@@ -47,7 +46,7 @@ export function describeSourceRoute(transfer: Transfer, at: number, isLast = fal
     type: 'route',
     key: keyOf(transfer),
     at,
-    title: labels.name?.slice(0, 500) ?? shortDestination(identity.destination),
+    title: (labels.name ?? (facts.format && labels.id))?.slice(0, 500) ?? shortDestination(identity.destination),
     id: labels.id?.slice(0, 500),
     name: labels.name?.slice(0, 500),
     traceId: summary.traceId,
@@ -81,7 +80,7 @@ export function describeSourceRoute(transfer: Transfer, at: number, isLast = fal
         received: ledger.received,
         highest: ledger.highest,
         bytes: ledger.bytes,
-        missing: formatRanges(missing.slice(0, LISTED_RANGES)),
+        missing: summary.missing.split(',', LISTED_RANGES).join(','),
         missingCount: summary.missingCount,
         bar: progressCells(transfer, missing),
       },
@@ -95,7 +94,9 @@ function keyOf({ identity, labels, ledger, facts }: Transfer): string {
   const place = placeOf(identity.source);
   const offset = place.startsWith('stream:') ? facts.headers['x-stream-offset'] : undefined;
   const { fingerprint } = logEntry(ledger.log, 0);
-  const mark = JSON.stringify([place, offset ?? identity.startedAt, identity.total, fingerprint]);
+  // In another program's format, the total may change.
+  const total = facts.format ? 0 : identity.total;
+  const mark = JSON.stringify([place, offset ?? identity.startedAt, total, fingerprint]);
   const name = labels.id?.slice(0, 100) ?? fingerprint.toString(36);
   return `${name}~${createHash('sha256').update(mark).digest('hex').slice(0, 12)}`;
 }

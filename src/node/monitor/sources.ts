@@ -1,4 +1,5 @@
 import { SegwatchError } from '../../core/errors.ts';
+import type { Format } from '../../core/formats/format.ts';
 import { quoteWord } from '../../core/text/shell.ts';
 import type { Source } from '../../core/wire/address.ts';
 import { watchSource } from '../../engine/receive/open-source.ts';
@@ -14,6 +15,7 @@ interface SourcesContext {
   vhost: string;
   receiver: Receiver;
   store: PayloadStore;
+  format: Format | undefined;
   /** Called with no problem when the source is subscribed, and when it sees again. */
   onSource(source: string, problem: string | undefined): void;
   onAllFailed(error: SegwatchError): void;
@@ -34,7 +36,7 @@ export class Sources {
   constructor(sources: ReadonlyMap<string, Source>, context: SourcesContext) {
     this.#sources = sources;
     this.#context = context;
-    const { dial, receiver, store } = context;
+    const { dial, receiver, store, format } = context;
     const firehoses = [...sources.keys()].filter((name) => sources.get(name)?.kind === 'firehose');
     if (firehoses.length > 0)
       this.#check = new TraceCheck(dial, () => firehoses.forEach((name) => this.#review(name)));
@@ -45,7 +47,7 @@ export class Sources {
         wasConnected = this.#isConnected(name);
         this.#review(name);
       };
-      this.#readers.set(name, watchSource(source, { dial, platform, receiver, store, onChange }));
+      this.#readers.set(name, watchSource(source, { dial, platform, receiver, store, format, onChange }));
     }
   }
 

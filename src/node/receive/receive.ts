@@ -85,6 +85,7 @@ function handOut(transfer: Transfer, session: Session): HandedOut {
     type: labels.type,
     size: ledger.bytes,
     sha256: labels.sha256 && facts.digest,
+    ...(facts.format && { md5: labels.md5 && facts.digest, blindTo: transfer.blindTo }),
     headers: facts.headers,
     state: transfer.state === 'verified' ? 'verified' : 'complete',
     stream: () => Readable.from(chunks(), { objectMode: false }),

@@ -1,5 +1,6 @@
 import { mkdir, rm } from 'node:fs/promises';
 import { invalid, messageOf, SegwatchError, type Problem } from '../../core/errors.ts';
+import type { Format } from '../../core/formats/format.ts';
 import { DEFAULT_SETTINGS } from '../../core/limits.ts';
 import { plural } from '../../core/text/format.ts';
 import { KIND } from '../../core/tracking/arrival.ts';
@@ -7,6 +8,7 @@ import { summarize } from '../../core/tracking/summary.ts';
 import type { Transfer } from '../../core/tracking/transfer.ts';
 import { formatSource, parseSource, type Source } from '../../core/wire/address.ts';
 import type { Outcome } from '../../core/wire/feedback.ts';
+import type { ConsumerContext } from '../../engine/receive/consumer.ts';
 import { FeedbackSender } from '../../engine/receive/feedback-sender.ts';
 import { Handover } from '../../engine/receive/handover.ts';
 import { consumeSource } from '../../engine/receive/open-source.ts';
@@ -18,6 +20,7 @@ import { companionQueue } from '../amqp/companion-queue.ts';
 import { amqpDial, type AmqpDial } from '../amqp/dial.ts';
 import type { ReceiveOptions } from '../api.ts';
 import { DiskFolder } from '../files/disk-folder.ts';
+import { readFormat } from '../files/read-format.ts';
 import { nodePlatform as platform } from '../platform.ts';
 import { throttled } from '../throttled.ts';
 import { DeadLetters } from './dead-letters.ts';
@@ -27,6 +30,8 @@ import { withQueueLock } from './queue-lock.ts';
 const LOCK_RETRY_MS = 500;
 /** How long the last feedback may keep a closing receiver. */
 const FEEDBACK_DRAIN_MS = 3_000;
+/** How many reasons for not fitting the format are told. */
+const TOLD_MISFITS = 20;
 const STANDBY: Problem = {
   code: 'refused',
   message:
@@ -80,7 +85,10 @@ export class Session {
   }
 
   async open(): Promise<void> {
-    const { signal } = this.#options;
+    const { signal, strictOrder } = this.#options;
+    const format = await readFormat(this.#options.format);
+    if (format && strictOrder)
+      throw invalid('Strict order works only with Segwatch’s own format. Leave it out: chunks that have a position are put in order anyway.');
     const wake = (): void => this.#signal.notify();
     signal?.addEventListener('abort', wake);
     this.#cleanUps.push(() => signal?.removeEventListener('abort', wake));
@@ -102,7 +110,7 @@ export class Session {
       const message = `These part files are damaged or from a newer Segwatch, and are left in ${this.folder.partsDir}: ${unreadable.join(', ')}`;
       this.#tell({ code: 'storage', message });
     }
-    this.#read();
+    this.#read(format);
   }
 
   /** The next good transfer, or undefined at the end. Bad ones go to `failed/` on the way. */
@@ -165,7 +173,7 @@ export class Session {
       throw invalid('The receiver has ended. Call done(), fail() and save() before you leave its loop.');
   }
 
-  #read(): void {
+  #read(format: Format | undefined): void {
     const { strictOrder = false, count = Infinity, declare = false } = this.#options;
     const [source, receiver, store] = [this.#source, this.#receiver, this.folder.store];
     const hasEnough = (): boolean => this.#handover.hasWaiting(count - this.#doneCount);
@@ -178,18 +186,8 @@ export class Session {
         receiver,
         store,
         feedback: this.#feedback,
-        // From any other source they are copies, and are passed over.
-        others:
-          source.kind === 'consume'
-            ? new DeadLetters(companionQueue(source.queue, '_dead_letter'), {
-                keep: async (message, reason) => {
-                  const path = await this.#inFolder(() => this.folder.keepMessage(message, reason));
-                  this.#tell({ code: 'refused', message: `${reason} It is kept as ${path}.` });
-                },
-                onFatal,
-                onWaiting: (problem) => this.#tell(problem),
-              })
-            : { add: () => {}, flush: () => Promise.resolve() },
+        format,
+        others: this.#others(format),
         hasEnough,
         onStoreFailure: onFatal,
         dial: source.kind === 'consume' ? withQueueLock(this.#dial, source.queue, declare) : this.#dial,
@@ -211,6 +209,33 @@ export class Session {
       () => store.flush().catch(() => {}),
       () => reader.stop(),
     );
+  }
+
+  /** Takes the messages that are no segments. From any source but a queue they are copies, and are passed over. */
+  #others(format: Format | undefined): ConsumerContext['others'] {
+    const queue = this.#source.kind === 'consume' && companionQueue(this.#source.queue, '_dead_letter');
+    const deadLetters = queue
+      ? new DeadLetters(queue, {
+          keep: async (message, reason) => {
+            const path = await this.#inFolder(() => this.folder.keepMessage(message, reason));
+            this.#tell({ code: 'refused', message: `${reason} It is kept as ${path}.` });
+          },
+          onFatal: (problem) => this.#stopWith(problem),
+          onWaiting: (problem) => this.#tell(problem),
+        })
+      : undefined;
+    const told = new Set<string>();
+    return {
+      add: (delivery, link, reason) => {
+        deadLetters?.add(delivery, link);
+        if (!format || told.has(reason) || told.size >= TOLD_MISFITS) return;
+        told.add(reason);
+        const fate = queue ? `moved to the queue ${queue}` : 'passed over';
+        const message = `A message does not fit. ${reason} It and any like it are ${fate}. If they are chunks, stop and check the format.`;
+        this.#tell({ code: 'refused', message });
+      },
+      flush: async () => deadLetters?.flush(),
+    };
   }
 
   #noteProgress(transfer: Transfer): void {

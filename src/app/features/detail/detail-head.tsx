@@ -1,6 +1,7 @@
 import type { ReactNode } from 'react';
-import { describeRanges, type Range } from '../../../core/ranges.ts';
-import { formatBytes, formatCount, formatDuration, formatRate, plural } from '../../../core/text/format.ts';
+import { clampRanges, describeRanges, type Range } from '../../../core/ranges.ts';
+import { formatBytes, formatDuration, formatRate, plural } from '../../../core/text/format.ts';
+import { describeCount } from '../../../core/text/progress.ts';
 import type { TransferRow } from '../../../worker/protocol.ts';
 import { useFilter } from '../../state/filter.ts';
 import { isOnlySeenPublished } from '../../state/outcome.ts';
@@ -13,6 +14,7 @@ import { canRepair, DetailActions, downloadWarning } from './detail-actions.tsx'
 
 export function DetailHead({ row, missing }: { row: TransferRow; missing: readonly Range[] }): ReactNode {
   const warning = downloadWarning(row);
+  const lost = row.isOpenEnded ? clampRanges(missing, 0, row.highest) : missing;
   return (
     <>
       <DetailTitle row={row} />
@@ -23,9 +25,9 @@ export function DetailHead({ row, missing }: { row: TransferRow; missing: readon
         · {describe(row).join(' · ')} · <code>{row.destination}</code>
       </p>
       {isOnlySeenPublished(row) && <DeliveryNote row={row} />}
-      {missing.length > 0 && (
+      {lost.length > 0 && (
         <p className="small">
-          <span className="tone-fault">Missing {describeRanges(missing, 12)}.</span>
+          <span className="tone-fault">Missing {describeRanges(lost, 12)}.</span>
           {canRepair(row) && <span className="muted"> Resends reach every consumer of the target.</span>}
         </p>
       )}
@@ -69,19 +71,20 @@ export function TraceLine({ traceId }: { traceId: string }): ReactNode {
 }
 
 function describe(row: TransferRow): string[] {
-  const { received, total, bytes, expectedBytes, rate, state } = row;
+  const { total, bytes, expectedBytes, rate, state, format, isOpenEnded } = row;
   const verdict = describeVerdict(row);
   const parts = verdict
     ? [plural(total, 'segment'), formatBytes(bytes), verdict]
     : [
-        `${formatCount(received)} of ${plural(total, 'segment')}`,
-        `${formatBytes(bytes)} of ${row.id ? '' : 'about '}${formatBytes(expectedBytes)}`,
+        describeCount(row),
+        isOpenEnded ? `${formatBytes(bytes)} so far` : `${formatBytes(bytes)} of ${row.id && !format ? '' : 'about '}${formatBytes(expectedBytes)}`,
       ];
+  if (format) parts.push(`${format} format`);
   if (!rate) return parts;
   parts.push(formatRate(rate));
   if (verdict) parts.push(`took ${formatDuration(row.lastNewAt - row.startedAt)}`);
   const toCome = (total - 1 - row.highest) * (expectedBytes / total);
-  if (state === 'receiving' && toCome > 0 && row.isLive) {
+  if (state === 'receiving' && toCome > 0 && row.isLive && !isOpenEnded) {
     parts.push(`about ${formatDuration(Math.ceil(toCome / rate) * 1000)} left`);
   }
   return parts;

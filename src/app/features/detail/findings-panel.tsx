@@ -5,6 +5,7 @@ import { linkToRow } from '../../state/links.ts';
 import type { ShownFinding } from '../../state/live.ts';
 import { CopyButton } from '../../ui/clipboard.tsx';
 import { SeveritySign } from '../../ui/severity.tsx';
+import { digestName } from '../../ui/state-badge.tsx';
 
 interface FindingsProps {
   row: TransferRow;
@@ -13,10 +14,11 @@ interface FindingsProps {
   onChoose: (code: string | undefined) => void;
 }
 
-const ALL_CLEAR: Partial<Record<TransferRow['state'], string>> = {
-  verified: 'Nothing to report. Every segment came once and in order, and the SHA-256 matches.',
-  complete: 'Nothing to report. Every number is here, but no digest was sent, so the bytes are not checked.',
-};
+function allClear(row: TransferRow): string {
+  if (row.state === 'verified') return `Nothing to report. Every segment came once and in order, and the ${digestName(row)} matches.`;
+  if (row.state !== 'complete') return 'Nothing to report so far.';
+  return 'Nothing to report. Every number is here, but no digest was sent, so the bytes are not checked.';
+}
 
 export function FindingsPanel({ row, findings, chosen, onChoose }: FindingsProps): ReactNode {
   return (
@@ -26,7 +28,7 @@ export function FindingsPanel({ row, findings, chosen, onChoose }: FindingsProps
         <CopyButton label="Copy as text" text={`${ticketText(row, findings)}\n${linkToRow(row)}`} />
       </div>
       {findings.length === 0 && (
-        <p className="muted">{ALL_CLEAR[row.state] ?? 'Nothing to report so far.'}</p>
+        <p className="muted">{allClear(row)}</p>
       )}
       <ul>
         {findings.map((finding) => (

@@ -39,8 +39,8 @@ export function SegmentMap({ row, detail, highlight, onOpenSegment }: SegmentMap
   const [zoom, setZoom] = useState<Range>();
   const [cursor, setCursor] = useState<number>();
   const layout = useMemo(
-    () => layOut(zoom ?? [0, row.total - 1], width || 600, rem(15), [rem(0.45), rem(2)]),
-    [zoom, row.total, width],
+    () => layOut(zoom ?? [0, last], width || 600, rem(15), [rem(0.45), rem(2)]),
+    [zoom, last, width],
   );
   const { cells, columns, pitch, per } = layout;
 
@@ -153,9 +153,10 @@ function legendOf({ resent, conflicts, received, total }: TransferRow, per: numb
   ];
 }
 
-function textAlternative({ received, total, late, duplicates }: TransferRow, { missing }: Detail): string {
+function textAlternative({ received, total, highest, isOpenEnded, late, duplicates }: TransferRow, { missing }: Detail): string {
+  const lost = isOpenEnded ? missing.filter(([first]) => first <= highest) : missing;
   return (
-    `Segment map: ${received} of ${total} received, ${late} late, ${duplicates} duplicated. ` +
-    `Missing: ${describeRanges(missing, 20) || 'none'}. Arrow keys read a segment, and Enter opens it.`
+    `Segment map: ${received} of ${isOpenEnded ? 'an unknown total' : total} received, ${late} late, ${duplicates} duplicated. ` +
+    `Missing: ${describeRanges(lost, 20) || 'none'}. Arrow keys read a segment, and Enter opens it.`
   );
 }

@@ -7,6 +7,7 @@ import { useSelection } from '../../state/selection.ts';
 import { Boundary } from '../../ui/boundary.tsx';
 import { DeadLetterNote, HeaderTable } from '../../ui/header-table.tsx';
 import { useStateOf } from '../../ui/hooks.ts';
+import { digestName } from '../../ui/state-badge.tsx';
 import { formatExact } from '../../ui/times.ts';
 import './detail.css';
 import { DetailHead } from './detail-head.tsx';
@@ -113,7 +114,7 @@ const TAB_LIST = (
 );
 
 function headerRows(
-  { source, destination, startedAt, isUntimed }: TransferRow,
+  { source, destination, startedAt, isUntimed, format, id, sha256, md5 }: TransferRow,
   { headers, digest }: Detail,
 ): [string, string][] {
   const rows: [string, string][] = [
@@ -121,6 +122,11 @@ function headerRows(
     ['Destination', destination],
     [isUntimed ? 'Read from the stream' : 'First seen', formatExact(startedAt)],
   ];
-  if (digest) rows.push(['SHA-256 here', digest]);
+  if (format) {
+    // A mapping may find these in the body, where no header shows them.
+    const found = { 'Chunk format': format, 'Transfer id': id, 'Sender’s SHA-256': sha256, 'Sender’s MD5': md5 };
+    for (const [name, value] of Object.entries(found)) if (value) rows.push([name, value]);
+  }
+  if (digest) rows.push([`${digestName({ md5 })} here`, digest]);
   return [...rows, ...Object.entries(headers).sort()];
 }

@@ -9,9 +9,14 @@ import { openDialog } from '../../state/overlays.ts';
 import { routeOf } from '../../state/page-url.ts';
 import { formatWhen } from '../../ui/times.ts';
 import { VirtualList } from '../../ui/virtual-list.tsx';
+import { ChunkOffers } from './chunk-offer.tsx';
 import { MessageDetail, removeMessages } from './message-detail.tsx';
 
-export function MessagesView(): ReactNode {
+export default function MessagesView(): ReactNode {
+  return <><ChunkOffers /><Messages /></>;
+}
+
+function Messages(): ReactNode {
   const all = useLive((live) => live.messages);
   const chosenKey = useLocation((location) => location.item);
   const [text, setText] = useState('');

@@ -1,4 +1,5 @@
 import { useEffect, useState, type ReactNode } from 'react';
+import { OWN_FORMAT } from '../../../core/formats/presets.ts';
 import { quoteWord } from '../../../core/text/shell.ts';
 import { parseSource } from '../../../core/wire/address.ts';
 import { worker } from '../../../worker/client.ts';
@@ -6,7 +7,7 @@ import type { SourceView } from '../../../worker/protocol.ts';
 import { useConnection } from '../../state/connection.ts';
 import { useLive } from '../../state/live.ts';
 import { openDialog, useOverlays } from '../../state/overlays.ts';
-import { addSource, removeSource, useWatching } from '../../state/watching.ts';
+import { addSource, formatOf, removeSource, useWatching } from '../../state/watching.ts';
 import { Consent } from '../../ui/consent.tsx';
 import { Notice } from '../../ui/notice.tsx';
 
@@ -46,6 +47,9 @@ export function SourceNotices(): ReactNode {
       {[...troubled].map(([message, views]) => (
         <Trouble key={message} message={message} views={views} />
       ))}
+      {sources.map(({ source, formatWarning }) => formatWarning && (
+        <Notice key={source} tone="warning" actions={<ChangeFormat source={source} />}>{formatWarning}</Notice>
+      ))}
       {firehoses.length > 0 && firehoses.every(({ deliveries }) => deliveries === 0) && <QuietFirehose />}
       {firehoses.map(
         ({ source, queues }) =>
@@ -77,7 +81,8 @@ function Trouble({ message, views }: { message: string; views: SourceView[] }): 
   const [first] = views;
   if (!first) return null;
   const { state, problem, source } = first;
-  const isOfSource = state === 'paused' || problem?.code === 'refused' || problem?.code === 'storage';
+  const isOfFormat = problem?.code === 'invalid-input' && formatOf(source) !== OWN_FORMAT;
+  const isOfSource = isOfFormat || state === 'paused' || problem?.code === 'refused' || problem?.code === 'storage';
   const actions = (
     <>
       {state !== 'paused' && (
@@ -85,6 +90,7 @@ function Trouble({ message, views }: { message: string; views: SourceView[] }): 
           Try again
         </button>
       )}
+      {isOfFormat && <ChangeFormat source={source} />}
       {isOfSource ? (
         <button onClick={() => views.forEach((each) => removeSource(each.source))}>Remove source</button>
       ) : (
@@ -102,6 +108,10 @@ function Trouble({ message, views }: { message: string; views: SourceView[] }): 
       {message} {state === 'retrying' && 'We keep trying.'}
     </Notice>
   );
+}
+
+function ChangeFormat({ source }: { source: string }): ReactNode {
+  return <button onClick={() => openDialog({ name: 'format', source })}>Change format</button>;
 }
 
 /** A note that appears once a source has been quiet for a while. */
@@ -147,7 +157,7 @@ function QuietFirehose(): ReactNode {
 
 function SeenQueues({ queues }: { queues: string[] }): ReactNode {
   function narrow(queue: string): void {
-    addSource(parseSource(`firehose:${queue}`));
+    addSource(parseSource(`firehose:${queue}`), formatOf('firehose:#'));
     removeSource('firehose:#');
   }
   return (

@@ -11,11 +11,14 @@ import {
   type PageSource,
 } from '../../../core/wire/address.ts';
 import { worker } from '../../../worker/client.ts';
+import { defaultFormat } from '../../state/connection.ts';
 import { useJournal } from '../../state/journal.ts';
 import { useLive } from '../../state/live.ts';
-import { addSource, removeSource, useWatching, type RequestedSource } from '../../state/watching.ts';
+import { openDialog } from '../../state/overlays.ts';
+import { addSource, formatOf, removeSource, useWatching, type RequestedSource } from '../../state/watching.ts';
 import { Dialog } from '../../ui/dialog.tsx';
 import { Choices, Field } from '../../ui/fields.tsx';
+import { draftOf, FormatField, textOfDraft } from './format-field.tsx';
 import { suggestKeys, suggestNames } from './suggestions.ts';
 
 const RECORDING_BYTES = GIB;
@@ -43,6 +46,7 @@ export function SourcesDialog(): ReactNode {
   const wanted = useWatching((watching) => watching.wanted);
   const [form, setForm] = useState<Form>({ kind: 'tap', name: '', key: '#', start: 'next', time: '' });
   const change = (changed: Partial<Form>): void => setForm({ ...form, ...changed });
+  const [format, setFormat] = useState(() => draftOf(defaultFormat()));
   const { kind, name } = form;
   const journal = useJournal();
   const source = attempt(() => sourceOf(form));
@@ -50,7 +54,7 @@ export function SourcesDialog(): ReactNode {
   return (
     <Dialog
       title="Sources"
-      submit={{ label: 'Add source', action: () => addSource(sourceOf(form)) }}
+      submit={{ label: 'Add source', action: () => addSource(sourceOf(form), kind === 'journal' ? undefined : textOfDraft(format)) }}
       footer={source.value && <code className="muted">{formatSource(source.value)}</code>}
     >
       <ul className="source-list">
@@ -107,11 +111,12 @@ export function SourcesDialog(): ReactNode {
           onChange={(time) => change({ time })}
         />
       )}
+      {kind !== 'journal' && <FormatField draft={format} onChange={setFormat} />}
     </Dialog>
   );
 }
 
-function SourceRow({ wanted: { text, source, needsConsent } }: { wanted: RequestedSource }): ReactNode {
+function SourceRow({ wanted: { text, source, format, needsConsent } }: { wanted: RequestedSource }): ReactNode {
   const state = useLive(({ sources }) => sources.find((each) => each.source === text)?.state);
   const [failure, setFailure] = useState<string>();
 
@@ -119,7 +124,7 @@ function SourceRow({ wanted: { text, source, needsConsent } }: { wanted: Request
     try {
       const name = checkName(`segwatch.record.${exchange}.${key}`, 'stream');
       await worker.recordExchange({ name, exchange, key, maxBytes: RECORDING_BYTES });
-      addSource({ kind: 'stream', name, from: 'first' });
+      addSource({ kind: 'stream', name, from: 'first' }, formatOf(text));
       removeSource(text);
     } catch (error) {
       setFailure(messageOf(error));
@@ -136,6 +141,11 @@ function SourceRow({ wanted: { text, source, needsConsent } }: { wanted: Request
         {source?.kind === 'tap' && !needsConsent && (
           <button type="button" className="small" onClick={() => void record(source.exchange, source.key)}>
             Record this exchange
+          </button>
+        )}
+        {source && source.kind !== 'journal' && (
+          <button type="button" className="small" onClick={() => openDialog({ name: 'format', source: text })}>
+            Format{format && `: ${format.startsWith('{') ? 'a mapping' : format.slice(0, 20)}`}
           </button>
         )}
         <button

@@ -1,5 +1,6 @@
 import { memo, type ReactNode } from 'react';
 import { formatBytes, formatCount, formatDuration, formatRate } from '../../../core/text/format.ts';
+import { formatProgress, knownTotal } from '../../../core/text/progress.ts';
 import { isOnlySeenPublished, outcomeOf } from '../../state/outcome.ts';
 import { routeOf } from '../../state/page-url.ts';
 import { linkTimeOf, type Row } from '../../state/rows.ts';
@@ -28,7 +29,8 @@ export const TransferListRow = memo(function TransferListRow({ row }: { row: Row
       data-outcome={outcome}
       data-flags={row.flags.join(' ')}
       data-received={row.received}
-      data-total={row.total}
+      data-total={knownTotal(row) ?? ''}
+ data-format={row.format}
       data-missing={row.missing}
     >
       <div className="row">
@@ -43,7 +45,7 @@ export const TransferListRow = memo(function TransferListRow({ row }: { row: Row
         <span className="grow" />
         <StateBadge row={row} />
       </div>
-      <ProgressBar label="Reassembly" done={row.received} total={row.total} state={outcome} cells={row.bar} />
+      <ProgressBar label="Reassembly" done={row.received} total={row.total} isOpenEnded={row.isOpenEnded} state={outcome} cells={row.bar} />
       <div className="row muted small">
         <span className={finding ? `grow clip tone-${finding.severity}` : 'grow clip'}>
           {row.route ? <Sentence text={finding?.brief ?? row.route.progress} /> : describeProgress(row)}
@@ -58,7 +60,7 @@ function describeProgress(row: Row): string {
   const verdict = describeVerdict(row);
   const parts = verdict
     ? [formatBytes(row.bytes), verdict]
-    : [`${formatCount(row.received)} / ${formatCount(row.total)}`];
+    : [formatProgress(row)];
   if (row.missingCount > 0) parts.push(`${formatCount(row.missingCount)} missing`);
   if (row.resent > 0) parts.push(`${formatCount(row.resent)} repaired`);
   else if (row.late > 0) parts.push(`${formatCount(row.late)} late`);
