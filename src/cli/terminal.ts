@@ -42,7 +42,7 @@ export class Terminal {
       {
         clearOnComplete: true,
         format: (options, { progress }, payload: { label: string }) =>
-`${cliProgress.Format.BarFormat(progress, options)} ${payload.label}`,
+          `${cliProgress.Format.BarFormat(progress, options)} ${payload.label}`,
         barsize: 24,
       },
       cliProgress.Presets.shades_classic,
@@ -50,7 +50,9 @@ export class Terminal {
     const bar = this.#bars.get(key) ?? this.#multiBar.create(1, 0, { label: '' });
     this.#bars.set(key, bar);
     const shown = Math.min(done, total ?? done);
-bar.update(total === null ? 0 : total === 0 ? 1 : shown / total, { label: `${shown}/${total ?? '?'} ${printable(label)}` });
+    bar.update(total === null ? 0 : total === 0 ? 1 : shown / total, {
+      label: `${shown}/${total ?? '?'} ${printable(label)}`,
+    });
   }
 
   endProgress(key: string): void {

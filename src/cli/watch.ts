@@ -186,8 +186,17 @@ async function watch(
       terminal.result({ event: 'transfer', ...reportRow(summary, findings) }, describe(summary, findings)),
     onMessage: ({ source, destination, size, at, reason }) =>
       terminal.result(
-        { event: 'message', at: new Date(at).toISOString(), source, destination, size, ...(format && { reason }) },
-        printable(`${new Date(at).toISOString()} message   ${formatBytes(size)} to ${destination}${format ? `. ${reason}` : ''}`),
+        {
+          event: 'message',
+          at: new Date(at).toISOString(),
+          source,
+          destination,
+          size,
+          ...(format && { reason }),
+        },
+        printable(
+          `${new Date(at).toISOString()} message   ${formatBytes(size)} to ${destination}${format ? `. ${reason}` : ''}`,
+        ),
       ),
     onSource: (source, problem) => terminal.note(problem ? `${source}: ${problem}` : `Watching ${source}.`),
     onListening: (url) => terminal.note(`Metrics are at ${url}/metrics, and health at ${url}/health.`),

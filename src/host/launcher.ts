@@ -71,7 +71,11 @@ async function runIn(folder: DataFolder, options: LaunchOptions): Promise<void> 
   const port = options.port ?? (await usualPagePort(folder, options.announce));
   const { attached, files, format } = options;
   const access = attached ? journalAccess(broker.access, attached) : broker.access;
-  const page = await servePage({ port, files, broker: { access, attached, format, isUp: () => broker.isUp() } });
+  const page = await servePage({
+    port,
+    files,
+    broker: { access, attached, format, isUp: () => broker.isUp() },
+  });
   let stopProbe: (() => Promise<void>) | undefined;
   try {
     if (port !== 0) await folder.update({ pagePort: options.port ?? folder.state.pagePort ?? port });

@@ -54,7 +54,12 @@ export async function servePage(options: PageServerOptions): Promise<PageServer>
       sendJson(response, isUp ? 200 : 503, { status: isUp ? 'UP' : 'DOWN' });
     } else if (path === '/local-broker.json' && broker) {
       if (isFromOwnPage(request))
-        sendJson(response, 200, { version: 1, broker: broker.access, attached: broker.attached, format: broker.format });
+        sendJson(response, 200, {
+          version: 1,
+          broker: broker.access,
+          attached: broker.attached,
+          format: broker.format,
+        });
       else sendJson(response, 403, { error: `Open the page at ${urlOf(host, request.socket.localPort)}` });
     } else if (path === '/local-broker.json' && preset) {
       sendJson(response, 200, { version: 1, broker: null, preset });

@@ -113,8 +113,10 @@ export function createCommands(): Commands {
     setSources: (requests) => sources.set(requests),
     setJournal: (request) => journal.set(request),
     retrySource: (source) => (source.startsWith(JOURNAL_SOURCE) ? journal.retry() : sources.retry(source)),
-    suggestFormat: async (source) => (await import('./formats/preview.ts')).suggestFormat(receiver.messages, source),
-    previewFormat: async (source, format) => (await import('./formats/preview.ts')).previewFormat(receiver.messages, source, format),
+    suggestFormat: async (source) =>
+      (await import('./formats/preview.ts')).suggestFormat(receiver.messages, source),
+    previewFormat: async (source, format) =>
+      (await import('./formats/preview.ts')).previewFormat(receiver.messages, source, format),
     recordExchange: (spec) => declareStream(dial, spec),
 
     select: (key) => updates.select(key),

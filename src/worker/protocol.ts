@@ -99,7 +99,8 @@ export interface SourceRequest {
   consume?: ConsumeOptions;
 }
 
-export type PreviewedMessage = { reason: string } | (ChunkPlace & { id?: string; name?: string; bytes: number });
+export type PreviewedMessage =
+  { reason: string } | (ChunkPlace & { id?: string; name?: string; bytes: number });
 
 export interface JournalRequest {
   source: string;

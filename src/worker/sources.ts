@@ -81,9 +81,14 @@ export class Sources {
   /** What is listed of a stream is passed over when it is read again, so under a new format that must go. */
   #noteFormat({ source, format }: SourceRequest): void {
     const { messages, tracker } = this.#context.receiver;
-    if (this.#formats.has(source) && this.#formats.get(source) !== format && traitsOfName(source).canBeReread) {
+    if (
+      this.#formats.has(source) &&
+      this.#formats.get(source) !== format &&
+      traitsOfName(source).canBeReread
+    ) {
       for (const { key } of messages.of(source)) messages.forget(key);
-      for (const each of tracker.all()) if (each.identity.source === source && each.origin === 'source') tracker.remove(each);
+      for (const each of tracker.all())
+        if (each.identity.source === source && each.origin === 'source') tracker.remove(each);
     }
     this.#formats.set(source, format);
   }

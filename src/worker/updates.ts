@@ -1,6 +1,7 @@
 import { explain } from '../core/findings/findings.ts';
 import { sliceLog } from '../core/tracking/arrival.ts';
 import type { PlainMessage } from '../core/tracking/plain-message.ts';
+import { knownMissing } from '../core/tracking/summary.ts';
 import type { Transfer } from '../core/tracking/transfer.ts';
 import type { Receiver } from '../engine/receive/receiver.ts';
 import type { DetailUpdate, Update } from './protocol.ts';
@@ -151,7 +152,7 @@ export class Updates {
       key: selected.key,
       log: sliceLog(ledger.log, logFrom, selected.logSent),
       logFrom,
-      missing: transfer.missing(),
+      missing: knownMissing(transfer),
       outages: facts.outages,
       findings: explain(transfer),
       headers: facts.headers,

@@ -30,7 +30,8 @@ export function notifyOfFaults(before: readonly Row[]): void {
   if (!row) return;
   notifiedAt = performance.now();
   const body =
-    row.route?.findings[0]?.title ?? `${row.received} of ${row.isOpenEnded ? '?' : row.total} segments, on ${row.destination}`;
+    row.route?.findings[0]?.title ??
+    `${row.received} of ${row.isOpenEnded ? '?' : row.total} segments, on ${row.destination}`;
   try {
     new Notification(`${row.title} is ${faultOf(row)}`, { body, tag: 'segwatch' }).onclick = () => {
       window.focus();

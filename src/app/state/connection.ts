@@ -200,5 +200,11 @@ async function fetchHost(): Promise<Host> {
   const { value: preset, error } = attempt(
     () => file.preset && readPreset(file.preset, location.protocol === 'https:'),
   );
-  return { local: file.broker ?? undefined, attached: file.attached, format: file.format, preset, presetProblem: error };
+  return {
+    local: file.broker ?? undefined,
+    attached: file.attached,
+    format: file.format,
+    preset,
+    presetProblem: error,
+  };
 }

@@ -30,7 +30,9 @@ export function readPageUrl(href: string): PageUrl {
     query.split('&').flatMap((pair) => (pair.startsWith(`${name}=`) ? [pair.slice(name.length + 1)] : []));
   const watch = valuesOf('watch').map(decodeSource);
   const formats = [...query.matchAll(/(?:^|&)watch=([^&]+)(?:&(?!watch=)[^&]*)*?&format=([^&]+)/g)].map(
-([, source = '', format = '']) => [decodeSource(source), percentDecode(format.replaceAll('+', ' '))] as const);
+    ([, source = '', format = '']) =>
+      [decodeSource(source), percentDecode(format.replaceAll('+', ' '))] as const,
+  );
   const name = valuesOf('name')[0];
   const at = Date.parse(percentDecode(route?.[3] ?? ''));
   return {

@@ -44,7 +44,10 @@ const agreedTaps = stored('localStorage', 'segwatch.agreed-taps.v1', v.array(v.s
 const agreedConsumers = new Map<string, { options: ConsumeOptions; format?: string }>();
 
 export function followWatching(): void {
-  useLocation.subscribe((now, before) => JSON.stringify([now.watch, now.formats]) !== JSON.stringify([before.watch, before.formats]) && sync());
+  useLocation.subscribe(
+    (now, before) =>
+      JSON.stringify([now.watch, now.formats]) !== JSON.stringify([before.watch, before.formats]) && sync(),
+  );
   useConnection.subscribe(({ broker }, before) => {
     if (broker === before.broker) return;
     agreedConsumers.clear();
@@ -123,7 +126,8 @@ function setWatch(watch: string[], changed: Record<string, string> = {}): void {
   const listed = texts();
   const formats = watch.flatMap((text) => {
     const format = formatIn(changed, text) ?? (listed.includes(text) ? formatOf(text) : defaultFormat());
-    const isImplied = text.startsWith(JOURNAL_SOURCE) || (format === OWN_FORMAT && format === defaultFormat());
+    const isImplied =
+      text.startsWith(JOURNAL_SOURCE) || (format === OWN_FORMAT && format === defaultFormat());
     return isImplied ? [] : [[text, format] as const];
   });
   navigate({ watch, formats: Object.fromEntries(formats) }, 'replace');
@@ -149,7 +153,9 @@ function sync(): void {
   const ready = wanted.filter(
     ({ source, needsConsent }) => source && source.kind !== 'journal' && !needsConsent,
   );
-  void worker.setSources(ready.map(({ text, format }) => ({ source: text, format, consume: agreedConsumers.get(text)?.options })));
+  void worker.setSources(
+    ready.map(({ text, format }) => ({ source: text, format, consume: agreedConsumers.get(text)?.options })),
+  );
   // With no `watch` in the address we look for a journal, and list it as a source once it is found.
   if (!watch) void worker.setJournal({ source: JOURNAL_SOURCE, isOptional: true });
   else if (journal?.source?.kind !== 'journal') void worker.setJournal(undefined);
@@ -167,6 +173,8 @@ function toRequestedSource(typed: string): RequestedSource {
   const format = source.kind === 'journal' || named === OWN_FORMAT ? undefined : named;
   const agreed = agreedConsumers.get(text);
   const isAgreed =
-    source.kind === 'consume' ? agreed && agreed.format === format : agreedTaps.read()?.includes(brokerKey(text));
+    source.kind === 'consume'
+      ? agreed && agreed.format === format
+      : agreedTaps.read()?.includes(brokerKey(text));
   return { text, source, format, needsConsent: effectOnOthers(source) !== 'none' && !isAgreed };
 }

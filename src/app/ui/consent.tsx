@@ -40,7 +40,13 @@ export function Consent({ text, source }: { text: string; source: PageSource }):
     source.kind === 'consume' && (
       <Notice
         tone="warning"
-        actions={actions('Start consuming', () => agreeToConsume(text, { strictOrder: strictOrder && !format, rejectOthers: rejectOthers && !format }, format))}
+        actions={actions('Start consuming', () =>
+          agreeToConsume(
+            text,
+            { strictOrder: strictOrder && !format, rejectOthers: rejectOthers && !format },
+            format,
+          ),
+        )}
       >
         <p>
           <strong>
@@ -49,19 +55,27 @@ export function Consent({ text, source }: { text: string; source: PageSource }):
           This takes its messages: any other consumer will not get them. They are stored in this browser until
           you remove them.
         </p>
-        {format ? <p>They are read in the chunk format <code className="format-text">{format}</code>. Those that do not fit it are stored as plain messages.</p> : <>
-        <Check
-          label="Strict order."
-          hint="A segment ahead of its turn waits for the earlier ones, for up to the grace time."
-          checked={strictOrder}
-          onChange={setStrictOrder}
-        />
-        <Check
-          label="Reject messages that are no segments."
-          hint="They go to the queue’s dead-letter exchange, and are lost if it has none."
-          checked={rejectOthers}
-          onChange={setRejectOthers}
-        /></>}
+        {format ? (
+          <p>
+            They are read in the chunk format <code className="format-text">{format}</code>. Those that do not
+            fit it are stored as plain messages.
+          </p>
+        ) : (
+          <>
+            <Check
+              label="Strict order."
+              hint="A segment ahead of its turn waits for the earlier ones, for up to the grace time."
+              checked={strictOrder}
+              onChange={setStrictOrder}
+            />
+            <Check
+              label="Reject messages that are no segments."
+              hint="They go to the queue’s dead-letter exchange, and are lost if it has none."
+              checked={rejectOthers}
+              onChange={setRejectOthers}
+            />
+          </>
+        )}
       </Notice>
     )
   );

@@ -30,7 +30,11 @@ export function ProgressBar({ label, done, total, isOpenEnded, state, cells }: P
       aria-valuemin={0}
       aria-valuemax={100}
       aria-valuenow={isOpenEnded ? undefined : Math.floor((done / total) * 100)}
-      aria-valuetext={isOpenEnded ? describeCount({ received: done, total, isOpenEnded }) : `${done} of ${plural(total, 'segment')}`}
+      aria-valuetext={
+        isOpenEnded
+          ? describeCount({ received: done, total, isOpenEnded })
+          : `${done} of ${plural(total, 'segment')}`
+      }
       style={{ background: `linear-gradient(90deg, ${stops.join(', ')})` }}
     />
   );

@@ -22,5 +22,7 @@ export function describeCount({ received, total, isOpenEnded }: Counted): string
 
 /** What stands beside `complete`. */
 export function notChecked(blindTo: TransferSummary['blindTo']): string {
-  return blindTo ? `not checked, and ${blindTo === 'gaps' ? 'a gap' : 'a lost tail'} would not show` : 'not checked';
+  return blindTo
+    ? `not checked, and ${blindTo === 'gaps' ? 'a gap' : 'a lost tail'} would not show`
+    : 'not checked';
 }

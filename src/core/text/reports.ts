@@ -39,8 +39,7 @@ export interface ReportRow extends Pick<TransferSummary, Copied> {
 }
 
 export function reportRow(summary: TransferSummary, findings: readonly WordedFinding[]): ReportRow {
-  const { source, destination, state, flags, received, bytes, missing, late, resent, duplicates } =
-    summary;
+  const { source, destination, state, flags, received, bytes, missing, late, resent, duplicates } = summary;
   return {
     startedAt: new Date(summary.startedAt).toISOString(),
     name: summary.name ?? null,

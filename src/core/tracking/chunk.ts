@@ -1,7 +1,7 @@
 import type { Bytes } from '../bytes.ts';
 import { decodeMapped } from '../formats/decode.ts';
 import type { Format } from '../formats/format.ts';
-import { readLabels, type Headers } from '../wire/headers.ts';
+import { HEADER, readLabels, type Headers } from '../wire/headers.ts';
 import { decodeSegment, type NoSegment } from '../wire/segment.ts';
 import type { SourceTraits } from '../wire/source-traits.ts';
 import type { Arrival, Sighting } from './arrival.ts';
@@ -32,7 +32,11 @@ export function decodeChunk(
   message: RawMessage,
   isKnown: (sighting: Sighting) => boolean,
 ): Chunk | (NoSegment & { pastEnd?: Sighting }) {
-  if (source.format) return decodeOther(source, source.format, message);
+  if (source.format) {
+    const other = decodeOther(source, source.format, message);
+    // Copies that carry our own headers are still shown, so that a test payload can be sent beside the others.
+    if ('arrival' in other || source.sees === 'queue' || !(HEADER.id in message.headers)) return other;
+  }
   const { body, headers, destination, redelivered, at } = message;
   const labels = readLabels(headers);
   const sighting = (total: number): Sighting => ({ source, destination, total, labels });

@@ -65,8 +65,7 @@ export function summarize(transfer: Transfer, missing: Range[] = transfer.missin
   const { identity, labels, ledger, facts, ownsBytes, isLive } = transfer;
   const { key, ordinal, source, destination, total, startedAt } = identity;
   const { seq, fingerprint } = logEntry(ledger.log, 0);
-  // With no total, nobody knows which numbers should follow the highest.
-  const lost = transfer.isOpenEnded ? clampRanges(missing, 0, ledger.highest) : missing;
+  const lost = knownMissing(transfer, missing);
   const elapsedMs = ledger.lastNewAt - startedAt;
   return {
     key,
@@ -115,6 +114,11 @@ export function summarize(transfer: Transfer, missing: Range[] = transfer.missin
         : undefined,
     canRepair: isLive && labels.id !== undefined && labels.feedbackKey !== undefined,
   };
+}
+
+/** With no total, nobody knows which numbers should follow the highest. */
+export function knownMissing(transfer: Transfer, missing: Range[] = transfer.missing()): Range[] {
+  return transfer.isOpenEnded ? clampRanges(missing, 0, transfer.ledger.highest) : missing;
 }
 
 /**

@@ -46,7 +46,8 @@ export function describeSourceRoute(transfer: Transfer, at: number, isLast = fal
     type: 'route',
     key: keyOf(transfer),
     at,
-    title: (labels.name ?? (facts.format && labels.id))?.slice(0, 500) ?? shortDestination(identity.destination),
+    title:
+      (labels.name ?? (facts.format && labels.id))?.slice(0, 500) ?? shortDestination(identity.destination),
     id: labels.id?.slice(0, 500),
     name: labels.name?.slice(0, 500),
     traceId: summary.traceId,

@@ -88,7 +88,9 @@ export class Session {
     const { signal, strictOrder } = this.#options;
     const format = await readFormat(this.#options.format);
     if (format && strictOrder)
-      throw invalid('Strict order works only with Segwatch’s own format. Leave it out: chunks that have a position are put in order anyway.');
+      throw invalid(
+        'Strict order works only with Segwatch’s own format. Leave it out: chunks that have a position are put in order anyway.',
+      );
     const wake = (): void => this.#signal.notify();
     signal?.addEventListener('abort', wake);
     this.#cleanUps.push(() => signal?.removeEventListener('abort', wake));

@@ -36,7 +36,8 @@ export class DroppedHeaders {
   /** The header that Web-STOMP may have taken from this message, if the format cannot do without it. */
   check(message: Readable): AbsentHeader | undefined {
     const format = this.#format;
-    for (const { header } of this.#headers) if (Object.hasOwn(message.headers, header)) this.#seen.add(header);
+    for (const { header } of this.#headers)
+      if (Object.hasOwn(message.headers, header)) this.#seen.add(header);
     const fields = new Fields(message, format.prefix);
     const id = fields.text(format.id);
     const absent = (hides: AbsentHeader['hides'], header: string | undefined): AbsentHeader | undefined =>

@@ -4,6 +4,7 @@ import { readFormatText } from '../../core/text/format-text.ts';
 import { routingKeyOf } from '../../core/tracking/chunk.ts';
 import type { Transfer } from '../../core/tracking/transfer.ts';
 import { formatSource, PROBE_COMMAND, type Source } from '../../core/wire/address.ts';
+import { HEADER } from '../../core/wire/headers.ts';
 import type { Delivery } from '../../engine/link.ts';
 import type { Receiver } from '../../engine/receive/receiver.ts';
 import { DroppedHeaders, type AbsentHeader } from './dropped-headers.ts';
@@ -42,19 +43,21 @@ export class HeaderGuard {
     this.#headers = new DroppedHeaders(format);
     this.#onChange = onChange;
     const name = formatSource(source);
-    const note = (transfer: Transfer): void => void (transfer.identity.source === name && this.#mark(transfer));
+    const note = (transfer: Transfer): void =>
+      void (transfer.identity.source === name && this.#mark(transfer));
     this.stop = receiver.listen({ changed: note, stateChanged: note });
   }
 
   /** It throws for a message that must not be taken, which then stays with the broker. */
   inspect(delivery: Delivery): void {
+    const isConsuming = this.#source.kind === 'consume';
+    if (!isConsuming && HEADER.id in delivery.headers) return;
     const absent = this.#headers.check({ ...delivery, routingKey: routingKeyOf(delivery) });
     if (!absent) {
       if (this.#headers.hasSeen(this.#warnedOf ?? '')) this.#warn(undefined);
       return;
     }
     const { header, hides, id } = absent;
-    const isConsuming = this.#source.kind === 'consume';
     if (isConsuming || hides === 'length') {
       const stopped = isConsuming
         ? 'We stopped, and left it in the queue. “segwatch receive” with --format can take it.'

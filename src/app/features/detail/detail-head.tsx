@@ -1,5 +1,5 @@
 import type { ReactNode } from 'react';
-import { clampRanges, describeRanges, type Range } from '../../../core/ranges.ts';
+import { describeRanges, type Range } from '../../../core/ranges.ts';
 import { formatBytes, formatDuration, formatRate, plural } from '../../../core/text/format.ts';
 import { describeCount } from '../../../core/text/progress.ts';
 import type { TransferRow } from '../../../worker/protocol.ts';
@@ -14,7 +14,6 @@ import { canRepair, DetailActions, downloadWarning } from './detail-actions.tsx'
 
 export function DetailHead({ row, missing }: { row: TransferRow; missing: readonly Range[] }): ReactNode {
   const warning = downloadWarning(row);
-  const lost = row.isOpenEnded ? clampRanges(missing, 0, row.highest) : missing;
   return (
     <>
       <DetailTitle row={row} />
@@ -25,9 +24,9 @@ export function DetailHead({ row, missing }: { row: TransferRow; missing: readon
         · {describe(row).join(' · ')} · <code>{row.destination}</code>
       </p>
       {isOnlySeenPublished(row) && <DeliveryNote row={row} />}
-      {lost.length > 0 && (
+      {missing.length > 0 && (
         <p className="small">
-          <span className="tone-fault">Missing {describeRanges(lost, 12)}.</span>
+          <span className="tone-fault">Missing {describeRanges(missing, 12)}.</span>
           {canRepair(row) && <span className="muted"> Resends reach every consumer of the target.</span>}
         </p>
       )}
@@ -77,7 +76,9 @@ function describe(row: TransferRow): string[] {
     ? [plural(total, 'segment'), formatBytes(bytes), verdict]
     : [
         describeCount(row),
-        isOpenEnded ? `${formatBytes(bytes)} so far` : `${formatBytes(bytes)} of ${row.id && !format ? '' : 'about '}${formatBytes(expectedBytes)}`,
+        isOpenEnded
+          ? `${formatBytes(bytes)} so far`
+          : `${formatBytes(bytes)} of ${row.id && !format ? '' : 'about '}${formatBytes(expectedBytes)}`,
       ];
   if (format) parts.push(`${format} format`);
   if (!rate) return parts;

@@ -15,7 +15,8 @@ interface FindingsProps {
 }
 
 function allClear(row: TransferRow): string {
-  if (row.state === 'verified') return `Nothing to report. Every segment came once and in order, and the ${digestName(row)} matches.`;
+  if (row.state === 'verified')
+    return `Nothing to report. Every segment came once and in order, and the ${digestName(row)} matches.`;
   if (row.state !== 'complete') return 'Nothing to report so far.';
   return 'Nothing to report. Every number is here, but no digest was sent, so the bytes are not checked.';
 }
@@ -27,9 +28,7 @@ export function FindingsPanel({ row, findings, chosen, onChoose }: FindingsProps
         <h3 className="grow">Findings</h3>
         <CopyButton label="Copy as text" text={`${ticketText(row, findings)}\n${linkToRow(row)}`} />
       </div>
-      {findings.length === 0 && (
-        <p className="muted">{allClear(row)}</p>
-      )}
+      {findings.length === 0 && <p className="muted">{allClear(row)}</p>}
       <ul>
         {findings.map((finding) => (
           <FindingItem

@@ -38,6 +38,8 @@ export function SegmentMap({ row, detail, highlight, onOpenSegment }: SegmentMap
   const isDark = useSyncExternalStore(onSchemeChange, () => darkScheme.matches);
   const [zoom, setZoom] = useState<Range>();
   const [cursor, setCursor] = useState<number>();
+  // With no total, one more cell stands for whatever is still to come.
+  const last = row.isOpenEnded ? row.highest + 1 : row.total - 1;
   const layout = useMemo(
     () => layOut(zoom ?? [0, last], width || 600, rem(15), [rem(0.45), rem(2)]),
     [zoom, last, width],
@@ -153,10 +155,12 @@ function legendOf({ resent, conflicts, received, total }: TransferRow, per: numb
   ];
 }
 
-function textAlternative({ received, total, highest, isOpenEnded, late, duplicates }: TransferRow, { missing }: Detail): string {
-  const lost = isOpenEnded ? missing.filter(([first]) => first <= highest) : missing;
+function textAlternative(
+  { received, total, isOpenEnded, late, duplicates }: TransferRow,
+  { missing }: Detail,
+): string {
   return (
     `Segment map: ${received} of ${isOpenEnded ? 'an unknown total' : total} received, ${late} late, ${duplicates} duplicated. ` +
-    `Missing: ${describeRanges(lost, 20) || 'none'}. Arrow keys read a segment, and Enter opens it.`
+    `Missing: ${describeRanges(missing, 20) || 'none'}. Arrow keys read a segment, and Enter opens it.`
   );
 }

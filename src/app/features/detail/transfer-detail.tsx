@@ -124,7 +124,12 @@ function headerRows(
   ];
   if (format) {
     // A mapping may find these in the body, where no header shows them.
-    const found = { 'Chunk format': format, 'Transfer id': id, 'Sender’s SHA-256': sha256, 'Sender’s MD5': md5 };
+    const found = {
+      'Chunk format': format,
+      'Transfer id': id,
+      'Sender’s SHA-256': sha256,
+      'Sender’s MD5': md5,
+    };
     for (const [name, value] of Object.entries(found)) if (value) rows.push([name, value]);
   }
   if (digest) rows.push([`${digestName({ md5 })} here`, digest]);

@@ -13,7 +13,12 @@ import { ChunkOffers } from './chunk-offer.tsx';
 import { MessageDetail, removeMessages } from './message-detail.tsx';
 
 export default function MessagesView(): ReactNode {
-  return <><ChunkOffers /><Messages /></>;
+  return (
+    <>
+      <ChunkOffers />
+      <Messages />
+    </>
+  );
 }
 
 function Messages(): ReactNode {

@@ -66,7 +66,9 @@ export function FormatField({ draft, onChange }: FormatFieldProps): ReactNode {
         onChange={(next) =>
           onChange({
             choice: next,
-            mapping: mapping || (next === MAPPING ? layOut({ ...(PRESETS[choice] ?? EXAMPLE), name: undefined }) : ''),
+            mapping:
+              mapping ||
+              (next === MAPPING ? layOut({ ...(PRESETS[choice] ?? EXAMPLE), name: undefined }) : ''),
           })
         }
       />

@@ -47,9 +47,14 @@ export function SourceNotices(): ReactNode {
       {[...troubled].map(([message, views]) => (
         <Trouble key={message} message={message} views={views} />
       ))}
-      {sources.map(({ source, formatWarning }) => formatWarning && (
-        <Notice key={source} tone="warning" actions={<ChangeFormat source={source} />}>{formatWarning}</Notice>
-      ))}
+      {sources.map(
+        ({ source, formatWarning }) =>
+          formatWarning && (
+            <Notice key={source} tone="warning" actions={<ChangeFormat source={source} />}>
+              {formatWarning}
+            </Notice>
+          ),
+      )}
       {firehoses.length > 0 && firehoses.every(({ deliveries }) => deliveries === 0) && <QuietFirehose />}
       {firehoses.map(
         ({ source, queues }) =>
@@ -82,7 +87,8 @@ function Trouble({ message, views }: { message: string; views: SourceView[] }): 
   if (!first) return null;
   const { state, problem, source } = first;
   const isOfFormat = problem?.code === 'invalid-input' && formatOf(source) !== OWN_FORMAT;
-  const isOfSource = isOfFormat || state === 'paused' || problem?.code === 'refused' || problem?.code === 'storage';
+  const isOfSource =
+    isOfFormat || state === 'paused' || problem?.code === 'refused' || problem?.code === 'storage';
   const actions = (
     <>
       {state !== 'paused' && (

@@ -15,7 +15,13 @@ import { defaultFormat } from '../../state/connection.ts';
 import { useJournal } from '../../state/journal.ts';
 import { useLive } from '../../state/live.ts';
 import { openDialog } from '../../state/overlays.ts';
-import { addSource, formatOf, removeSource, useWatching, type RequestedSource } from '../../state/watching.ts';
+import {
+  addSource,
+  formatOf,
+  removeSource,
+  useWatching,
+  type RequestedSource,
+} from '../../state/watching.ts';
 import { Dialog } from '../../ui/dialog.tsx';
 import { Choices, Field } from '../../ui/fields.tsx';
 import { draftOf, FormatField, textOfDraft } from './format-field.tsx';
@@ -54,7 +60,10 @@ export function SourcesDialog(): ReactNode {
   return (
     <Dialog
       title="Sources"
-      submit={{ label: 'Add source', action: () => addSource(sourceOf(form), kind === 'journal' ? undefined : textOfDraft(format)) }}
+      submit={{
+        label: 'Add source',
+        action: () => addSource(sourceOf(form), kind === 'journal' ? undefined : textOfDraft(format)),
+      }}
       footer={source.value && <code className="muted">{formatSource(source.value)}</code>}
     >
       <ul className="source-list">
@@ -116,7 +125,11 @@ export function SourcesDialog(): ReactNode {
   );
 }
 
-function SourceRow({ wanted: { text, source, format, needsConsent } }: { wanted: RequestedSource }): ReactNode {
+function SourceRow({
+  wanted: { text, source, format, needsConsent },
+}: {
+  wanted: RequestedSource;
+}): ReactNode {
   const state = useLive(({ sources }) => sources.find((each) => each.source === text)?.state);
   const [failure, setFailure] = useState<string>();
 
@@ -144,7 +157,11 @@ function SourceRow({ wanted: { text, source, format, needsConsent } }: { wanted:
           </button>
         )}
         {source && source.kind !== 'journal' && (
-          <button type="button" className="small" onClick={() => openDialog({ name: 'format', source: text })}>
+          <button
+            type="button"
+            className="small"
+            onClick={() => openDialog({ name: 'format', source: text })}
+          >
             Format{format && `: ${format.startsWith('{') ? 'a mapping' : format.slice(0, 20)}`}
           </button>
         )}

@@ -30,7 +30,7 @@ export const TransferListRow = memo(function TransferListRow({ row }: { row: Row
       data-flags={row.flags.join(' ')}
       data-received={row.received}
       data-total={knownTotal(row) ?? ''}
- data-format={row.format}
+      data-format={row.format}
       data-missing={row.missing}
     >
       <div className="row">
@@ -45,7 +45,14 @@ export const TransferListRow = memo(function TransferListRow({ row }: { row: Row
         <span className="grow" />
         <StateBadge row={row} />
       </div>
-      <ProgressBar label="Reassembly" done={row.received} total={row.total} isOpenEnded={row.isOpenEnded} state={outcome} cells={row.bar} />
+      <ProgressBar
+        label="Reassembly"
+        done={row.received}
+        total={row.total}
+        isOpenEnded={row.isOpenEnded}
+        state={outcome}
+        cells={row.bar}
+      />
       <div className="row muted small">
         <span className={finding ? `grow clip tone-${finding.severity}` : 'grow clip'}>
           {row.route ? <Sentence text={finding?.brief ?? row.route.progress} /> : describeProgress(row)}
@@ -58,9 +65,7 @@ export const TransferListRow = memo(function TransferListRow({ row }: { row: Row
 
 function describeProgress(row: Row): string {
   const verdict = describeVerdict(row);
-  const parts = verdict
-    ? [formatBytes(row.bytes), verdict]
-    : [formatProgress(row)];
+  const parts = verdict ? [formatBytes(row.bytes), verdict] : [formatProgress(row)];
   if (row.missingCount > 0) parts.push(`${formatCount(row.missingCount)} missing`);
   if (row.resent > 0) parts.push(`${formatCount(row.resent)} repaired`);
   else if (row.late > 0) parts.push(`${formatCount(row.late)} late`);
