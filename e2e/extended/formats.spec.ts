@@ -1,7 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import { OTHER_SENDERS } from '../../src/core/testing/other-senders.ts';
+import { startPageServer } from '../../src/host/testing/page-server.ts';
 import { publishOther } from '../../src/host/testing/other-partner.ts';
-import { watching } from '../support/dashboard.ts';
+import { segmentsOf } from '../../src/host/testing/partner.ts';
+import { Dashboard, watching } from '../support/dashboard.ts';
 import { expect, test } from '../support/fixtures.ts';
 
 const TAP = 'tap:amq.topic/#';
@@ -82,7 +84,7 @@ test('Messages offers a guess with a live preview, and a stream is then read aga
   await dashboard.open(`${watching('stream:files/first')}#/messages`);
   await expect(page.getByText('These look like chunks')).toBeVisible();
   await dashboard.button('Preview and edit').click();
-  await expect(dashboard.dialog).toContainText('It fits 20 of the latest 20 messages');
+  await expect(dashboard.dialog).toContainText('It fits 20 of the 20 messages tried');
   await dashboard.fill({ Mapping: mappingOf('JSON with a group').replace('chunkIndex', 'other') });
   await expect(dashboard.dialog).toContainText(/It fits 0 of.*no whole number in json:other/);
   await dashboard.button('Close').click();
@@ -90,6 +92,25 @@ test('Messages offers a guess with a live preview, and a stream is then read aga
   await dashboard.button('Read as chunks').click();
   await dashboard.expectNewest({ state: 'complete', total: 20 });
   expect((await dashboard.download()).bytes).toEqual(payload);
+});
+
+test('the server’s format is the default, and our own labelled transfers still show @any-broker', async ({
+  broker,
+  partner,
+  page,
+}) => {
+  const server = await startPageServer({ broker, format: 'spring' });
+  try {
+    const dashboard = new Dashboard(page, server.url);
+    await dashboard.open();
+    await partner.publish(segmentsOf(payload, 1_000, {}));
+    await dashboard.expectNewest({ state: 'verified' });
+    await expect(page.getByRole('alert')).toBeHidden();
+    await publishOther(partner, chunksOf('spring'), 'amq.topic', 'segwatch.transfer.other');
+    await dashboard.expectNewest({ state: 'complete', format: 'spring' });
+  } finally {
+    await server.close();
+  }
 });
 
 test('a header that Web-STOMP drops blames no sender, and empties no queue', async ({

@@ -45,7 +45,7 @@ export interface Commands {
   retrySource(source: string): void;
   /** A preset's name or a mapping, if the source's plain messages look like chunks. */
   suggestFormat(source: string): Promise<string | undefined>;
-  /** What a format makes of the source's latest plain messages, oldest first. */
+  /** What a format makes of a sample of the source's plain messages, oldest first. */
   previewFormat(source: string, format: string): Promise<PreviewedMessage[]>;
   recordExchange(spec: { name: string; exchange: string; key: string; maxBytes: number }): Promise<void>;
 

@@ -23,6 +23,7 @@ afterEach(() => {
 async function load() {
   vi.resetModules();
   const { createHasher } = await import('./sha256.ts');
+  await vi.dynamicImportSettled();
   await Promise.allSettled(vi.mocked(createSHA256).mock.results.map(({ value }) => value));
   return createHasher;
 }

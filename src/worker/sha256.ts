@@ -1,6 +1,6 @@
 import { md5 } from '@noble/hashes/legacy.js';
 import { sha256 } from '@noble/hashes/sha2.js';
-import { createSHA256, type IHasher } from 'hash-wasm';
+import type { IHasher } from 'hash-wasm';
 import { toHex } from '../core/bytes.ts';
 import { LIMITS } from '../core/limits.ts';
 import type { DigestAlgorithm } from '../core/wire/headers.ts';
@@ -12,11 +12,13 @@ let reservedBytes = 0;
 const abandoned = new FinalizationRegistry<number>((size) => (reservedBytes -= size));
 
 let wasm: IHasher | undefined;
-// This fails in locked-down browsers, which turn WebAssembly off.
-createSHA256().then(
-  (loaded) => (wasm = loaded),
-  () => {},
-);
+// The worker starts without waiting for it. It fails in locked-down browsers, which turn WebAssembly off.
+import('./wasm-sha256.ts')
+  .then(({ createSHA256 }) => createSHA256())
+  .then(
+    (loaded) => (wasm = loaded),
+    () => {},
+  );
 
 /**
  * `crypto.subtle` is the fastest, but it needs the whole payload in memory, and is absent over plain HTTP.

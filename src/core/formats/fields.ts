@@ -1,6 +1,7 @@
 import { decodeText, toHex, type Bytes } from '../bytes.ts';
 import type { Headers } from '../wire/headers.ts';
-import { PROPERTIES, type Condition, type Field, type Format } from './format.ts';
+import type { Condition, Field, Format } from './format.ts';
+import { PROPERTIES } from './properties.ts';
 
 /** What a format can read of a message. */
 export interface Readable {

@@ -11,7 +11,7 @@ test('every mapping of the tests is one that a user could have written', () => {
 });
 
 test.each([
-  [{ ...base, version: 2 }, '“version” must be 1'],
+  [{ ...base, version: 2 }, '“version” must be the number 1'],
   [{ id: 'header:file', index: 'header:part' }, '“version” is missing'],
   [{ ...base, totl: 'header:n' }, '“totl” is not a field'],
   [{ ...base, index: 'part' }, '“index” must be header:NAME'],

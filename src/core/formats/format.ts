@@ -1,21 +1,11 @@
 import * as v from 'valibot';
 import { invalid } from '../errors.ts';
+import { PROPERTIES } from './properties.ts';
 
 // Another program's chunk format, as data. docs/formats.md explains each field by example.
 
 export const FORMAT_VERSION = 1;
 export const FORMAT_BYTES = 16_000;
-
-/** The AMQP properties that a mapping may name, and the headers that links give them as. */
-export const PROPERTIES: Record<string, string> = {
-  correlation_id: 'correlation-id',
-  message_id: 'amqp-message-id',
-  reply_to: 'reply-to',
-  content_type: 'content-type',
-  content_encoding: 'content-encoding',
-  type: 'type',
-  app_id: 'app-id',
-};
 
 const PLACE = 'must be header:NAME, property:NAME, json:PATH, prefix:NAME or key';
 const placeSchema = v.pipe(
@@ -74,7 +64,10 @@ const labelFields = {
 export const ENCODINGS = ['base64', 'hex', 'text', 'numbers'] as const;
 
 const formatSchema = v.strictObject({
-  version: v.literal(FORMAT_VERSION, `must be ${FORMAT_VERSION}. A later version needs a later Segwatch`),
+  version: v.literal(
+    FORMAT_VERSION,
+    `must be the number ${FORMAT_VERSION}. A later version needs a later Segwatch`,
+  ),
   name: v.optional(v.pipe(v.string('must be text'), v.maxLength(100, 'is too long'))),
   prefix: v.optional(v.array(prefixFieldSchema, 'must be a list')),
   ...labelFields,

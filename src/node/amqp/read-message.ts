@@ -1,6 +1,6 @@
 import type { Message } from 'amqplib';
 import type { Bytes } from '../../core/bytes.ts';
-import { PROPERTIES } from '../../core/formats/format.ts';
+import { PROPERTIES } from '../../core/formats/properties.ts';
 import { formatTarget, type Target } from '../../core/wire/address.ts';
 import type { Headers } from '../../core/wire/headers.ts';
 import { DELIVER_PREFIX, type Delivery } from '../../engine/link.ts';

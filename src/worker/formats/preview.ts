@@ -4,16 +4,18 @@ import type { Readable } from '../../core/formats/fields.ts';
 import { guessFormat } from '../../core/formats/guess/guess.ts';
 import { PRESETS } from '../../core/formats/presets.ts';
 import { routingKeyOf } from '../../core/tracking/chunk.ts';
+import type { PlainMessage } from '../../core/tracking/plain-message.ts';
 import { parseSource } from '../../core/wire/address.ts';
 import type { MessageList } from '../../engine/receive/message-list.ts';
 import type { PreviewedMessage } from '../protocol.ts';
 import { readSlice, toBlob } from '../storage/blobs.ts';
 import { formatFor } from './source-format.ts';
 
-const SAMPLE_MESSAGES = 100;
-const SAMPLE_BYTES = 32 * MIB;
+/** The sample is this much from each end of the list, since a guess needs to see a transfer begin. */
+const END_MESSAGES = 50;
+const END_BYTES = 24 * MIB;
 
-/** A preset's name or a mapping, if the latest plain messages of a source look like chunks. */
+/** A preset's name or a mapping, if the plain messages of a source look like chunks. */
 export async function suggestFormat(messages: MessageList, source: string): Promise<string | undefined> {
   const format = guessFormat(await sampleOf(messages, source));
   if (!format) return undefined;
@@ -21,7 +23,7 @@ export async function suggestFormat(messages: MessageList, source: string): Prom
   return Object.keys(PRESETS).find((name) => JSON.stringify(PRESETS[name]) === json) ?? json;
 }
 
-/** What a format makes of those messages, oldest first. */
+/** What a format makes of a sample of those messages, oldest first. */
 export async function previewFormat(
   messages: MessageList,
   source: string,
@@ -36,15 +38,20 @@ export async function previewFormat(
   });
 }
 
-async function sampleOf(messages: MessageList, source: string): Promise<Readable[]> {
-  const sample: Readable[] = [];
+function startOf(messages: PlainMessage[]): PlainMessage[] {
   let bytes = 0;
-  for (const message of messages.of(source).slice(-SAMPLE_MESSAGES).reverse()) {
-    if ((bytes += message.size) > SAMPLE_BYTES) break;
+  return messages.slice(0, END_MESSAGES).filter(({ size }) => (bytes += size) <= END_BYTES);
+}
+
+async function sampleOf(messages: MessageList, source: string): Promise<Readable[]> {
+  const listed = messages.of(source);
+  const chosen = new Set([...startOf(listed), ...startOf(listed.toReversed()).reverse()]);
+  const sample: Readable[] = [];
+  for (const message of chosen) {
     const pieces = await messages.pieces(message.key);
     if (!pieces) continue;
     const body = await readSlice(await toBlob(pieces), 0, message.size);
-    sample.unshift({ body, headers: message.headers, routingKey: routingKeyOf(message) });
+    sample.push({ body, headers: message.headers, routingKey: routingKeyOf(message) });
   }
   return sample;
 }

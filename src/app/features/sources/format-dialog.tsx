@@ -52,7 +52,7 @@ function Preview({ source, text }: { source: string; text: string | undefined })
     <section className="stack" aria-label="Format preview">
       <p role="status">
         <strong>
-          It fits {formatCount(chunks.length)} of the latest {plural(messages.length, 'message')}.
+          It fits {formatCount(chunks.length)} of the {plural(messages.length, 'message')} tried.
         </strong>{' '}
         {misfit && <span className="tone-warning">One that does not fit: {misfit.reason}</span>}
       </p>

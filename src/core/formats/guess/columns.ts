@@ -1,6 +1,7 @@
 import type { Bytes } from '../../bytes.ts';
 import type { Readable } from '../fields.ts';
-import { PROPERTIES, type Field } from '../format.ts';
+import type { Field } from '../format.ts';
+import { PROPERTIES } from '../properties.ts';
 
 // Lays a message's headers, JSON fields and routing key out as named values, to compare across messages.
 
