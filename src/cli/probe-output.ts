@@ -41,6 +41,7 @@ export function describeFinding({
 /** Prints a line whenever a route, a queue or the probe itself has other findings than before. */
 export function recordPrinter(terminal: Terminal, source: string): (record: SummaryRecord) => void {
   const told = new Map<string, string>();
+  const guesses = new Set<string>();
   function isNews({ type, key }: SummaryRecord, gist: string, atFirst = ''): boolean {
     const before = told.get(type + key) ?? atFirst;
     told.delete(type + key);
@@ -64,12 +65,21 @@ export function recordPrinter(terminal: Terminal, source: string): (record: Summ
       [`${at} ${head}`, ...findings.map((each) => describeFinding(each).replace(/^/gm, '  '))].join('\n');
     if (record.type === 'route') {
       const { title, progress, isDelivered, expectedBytes } = record;
-      if (!isNews(record, codes + (isDelivered ? 'delivered' : ''))) return;
+      const { format } = record;
+      const isNewGuess = format?.isGuess && !guesses.has(format.mapping);
+      if (!isNews(record, codes + (isDelivered ? 'delivered' : '')) && !isNewGuess) return;
+      if (guesses.size > REMEMBERED_LINES) guesses.clear();
+      if (isNewGuess) guesses.add(format.mapping);
+      const guess = isNewGuess
+        ? `\n  The format is a guess. To confirm or correct it, save this as a file, and add --format FILE:\n  ${format.mapping}`
+        : '';
       const outcome =
         record.findings[0]?.severity === 'fault' ? 'failed' : isDelivered ? 'delivered' : 'under way';
       terminal.result(
         { event: 'transfer', source, ...routeFields(record), findings },
-        lines(`${outcome.padEnd(9)} ${title}: ${progress}, ${formatBytes(expectedBytes)}`),
+        lines(
+          `${outcome.padEnd(9)} ${title}: ${progress}, ${formatBytes(expectedBytes)}${format?.isGuess ? ' (guessed format)' : ''}`,
+        ) + guess,
       );
     } else if (record.type === 'queue') {
       const { name: queue, ready = null, unacknowledged = null } = record;
@@ -105,6 +115,7 @@ function routeFields(record: RouteRecord): Record<string, unknown> {
     progress,
     isDelivered,
     isGuess,
+    format,
   } = record;
   const { state, received, bytes, missing } = record.stops[record.focus] ?? {};
   return {
@@ -122,6 +133,13 @@ function routeFields(record: RouteRecord): Record<string, unknown> {
     sha256,
     traceId,
     key,
+    ...(format && {
+      format: format.name,
+      isFormatGuessed: format.isGuess,
+      mapping: JSON.parse(format.mapping) as unknown,
+      isOpenEnded: record.isOpenEnded ?? false,
+      blindTo: record.blindTo ?? null,
+    }),
     progress,
     isDelivered,
     stops: record.stops.map((stop) => ({

@@ -104,6 +104,8 @@ export function rowOfStop(route: RouteView, index: number): TransferRow {
     state: stop?.state ?? 'receiving',
     flags: route.isGuess ? ['ambiguous'] : [],
     total: route.total,
+    isOpenEnded: route.isOpenEnded,
+    blindTo: route.blindTo,
     received: stop?.received ?? 0,
     highest: stop?.highest ?? -1,
     bytes: stop?.bytes ?? 0,

@@ -59,7 +59,7 @@ const WORDING: { [Code in CauseCode]: { party: Party; words(cause: Cause<Code>):
   'missing-tail': {
     party: 'sender',
     words: ({ publisher, published, total }) => ({
-      title: `${quote(publisher)} stopped publishing after ${formatCount(published)} of ${plural(total, 'segment')}`,
+      title: `${quote(publisher)} stopped publishing after ${howFar(published, total)}`,
       detail:
         'We have not seen it disconnect, so it is likely stuck. Look at what the sender is waiting for.',
       brief: 'The sender stopped',
@@ -68,7 +68,7 @@ const WORDING: { [Code in CauseCode]: { party: Party; words(cause: Cause<Code>):
   'sender-gone': {
     party: 'sender',
     words: ({ publisher, published, total }) => ({
-      title: `${quote(publisher)} disconnected after ${formatCount(published)} of ${plural(total, 'segment')}`,
+      title: `${quote(publisher)} disconnected after ${howFar(published, total)}`,
       detail: 'It likely crashed, or exited before all was sent. Read its log, and send the payload again.',
       brief: 'The sender is gone',
     }),
@@ -257,4 +257,10 @@ function describeTarget(target: Target): string {
 
 function quote(name: string): string {
   return `“${name}”`;
+}
+
+function howFar(published: number, total: number | undefined): string {
+  return total === undefined
+    ? `${plural(published, 'segment')}, before its end`
+    : `${formatCount(published)} of ${plural(total, 'segment')}`;
 }

@@ -28,8 +28,9 @@ interface StuckEvidence {
 export interface CauseEvidence {
   'broker-alarm': { alarms: string[] };
   missing: { publisher: string };
-  'missing-tail': { publisher: string; published: number; total: number };
-  'sender-gone': { publisher: string; published: number; total: number };
+  /** A format may not have given its total yet. */
+  'missing-tail': { publisher: string; published: number; total?: number };
+  'sender-gone': { publisher: string; published: number; total?: number };
   unroutable: { count: number; publisher?: string; target?: Target; nearest?: Target };
   'queue-overflow': LossEvidence & { refuses: boolean };
   'expired-in-queue': LossEvidence;

@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import { countSchema } from '../tracking/record.ts';
+import { countSchema, formatFactsSchema } from '../tracking/record.ts';
 import { logEntries, type Arrival } from '../tracking/arrival.ts';
 import { freshFacts, Transfer, WATCHED } from '../tracking/transfer.ts';
 import { writeLabels } from '../wire/headers.ts';
@@ -28,6 +28,8 @@ const checkpointSchema = v.object({
   size: v.optional(countSchema),
   digest: v.optional(v.string()),
   ttlMs: v.optional(v.number()),
+  /** For another program's format. */
+  format: v.optional(formatFactsSchema),
   unrouted: rangesSchema,
   legs: v.array(
     v.object({
@@ -63,6 +65,7 @@ export function checkpointOf(route: Route, stops: Transfer[]): Checkpoint {
     size: (published?.labels ?? first.labels).size,
     digest: published?.facts.digest,
     ttlMs: ownTtlMs,
+    format: route.numbering?.facts.format,
     unrouted: unrouted.ranges().map(([from, to]) => [from, to]),
     legs: [...route.legs.values()].map(({ queue, routed, consumers, deadLetters, deaths }) => ({
       queue,
@@ -83,9 +86,11 @@ export function checkpointOf(route: Route, stops: Transfer[]): Checkpoint {
 export function restoreRoute({ record, logs }: RecalledRoute, view: BrokerView, now: number): Route {
   const { key, id, name, sha256, destination, total, startedAt, stops, findings } = record;
   const { checkpoint } = logs;
-  const labels = { id, name, sha256, size: checkpoint.size };
+  const labels = checkpoint.format?.labels ?? { id, name, sha256, size: checkpoint.size };
   const sighting = { source: SOURCE, destination, total, labels, headers: writeLabels(labels) };
-  const first: Arrival = { ...sighting, ...record.first, size: 0, at: startedAt };
+  const { format } = checkpoint;
+  const place = format && { format, role: 'chunk' as const };
+  const first: Arrival = { ...sighting, ...record.first, place, size: 0, at: startedAt };
   const route = new Route(key, first, checkpoint.target);
   const identity = { key, ordinal: 0, source: SOURCE.name, destination, total, startedAt };
   const newStop = (): Transfer => new Transfer({ ...identity }, freshFacts(first.headers), WATCHED);
@@ -103,7 +108,15 @@ export function restoreRoute({ record, logs }: RecalledRoute, view: BrokerView, 
     return stop;
   }
 
-  const firstStop = replay(0, newStop());
+  const firstStop = replay(
+    0,
+    new Transfer(
+      { ...identity },
+      { ...freshFacts(first.headers), format: format && { ...format, total } },
+      WATCHED,
+    ),
+  );
+  if (format && stops[0]?.kind !== 'publisher') route.unpublished = firstStop;
   if (stops[0]?.kind === 'publisher') {
     route.published = firstStop;
     if (firstStop.isWhole) firstStop.conclude({ digest: checkpoint.digest });

@@ -30,7 +30,7 @@ export function diagnoseRoute(route: Route, around: Surroundings): Cause[] {
   return [
     ...atPublisher(route, around),
     ...unroutable(route, around),
-    ...legs.flatMap((leg) => [...inQueue(route, leg, around), ...atConsumers(leg, around)]),
+    ...legs.flatMap((leg) => [...inQueue(route, leg, around), ...atConsumers(route, leg, around)]),
   ].sort(byUrgency);
 }
 
@@ -38,6 +38,8 @@ function* atPublisher(route: Route, around: Surroundings): Generator<Cause> {
   const { published } = route;
   const { view, now, watchedSince } = around;
   if (!published || published.isWhole) return;
+  // A guess may have taken the wrong field for the id, and so have mixed two sends.
+  if (route.format?.isGuess && published.facts.ambiguous) return;
   const { ledger, identity } = published;
   const publisher = view.nameOf(route.publisher);
   // What a queue delivered was published, whether or not we saw that.
@@ -45,11 +47,16 @@ function* atPublisher(route: Route, around: Surroundings): Generator<Cause> {
   for (const [first, last] of ledger.held()) seen.add(first, last);
   const absent = seen.gapsBelow(published.hasStalled ? identity.total : published.facts.missingBelow);
 
+  // With no position, chunks that went by unseen would show as a lost tail.
+  const { format } = published.facts;
+  const isCountedOnly =
+    format?.position === 'none' && (!published.isOpenEnded || published.labels.size !== undefined);
   const unknown = absent.filter(([first]) => {
     const jump = first < ledger.highest ? ledger.jumpOver(first) : undefined;
     const from = jump?.since ?? ledger.lastNewAt;
     // The sender of a transfer with no start may have begun before we did.
-    if (from === 0)
+    if (from === 0 && route.wasHeld) return true;
+    if (from === 0 || isCountedOnly)
       return (
         missedAny(around, identity.startedAt - SETTLE_MS) || identity.startedAt - watchedSince < SETTLE_MS
       );
@@ -62,9 +69,12 @@ function* atPublisher(route: Route, around: Surroundings): Generator<Cause> {
     yield { code: 'missing', severity: 'fault', ranges: holes, publisher };
 
   const tail = clampRanges(unsent, ledger.highest + 1, identity.total);
+  // Where only the size tells the end, the holes may be all that is lacking.
+  const bytesWithHoles = ledger.bytes + (ledger.highest + 1 - ledger.received) * (ledger.log.size[0] ?? 0);
+  if (published.isOpenEnded && bytesWithHoles >= (published.labels.size ?? Infinity)) return;
   // Only a later look at the broker tells whether the sender is blocked, gone or just quiet.
   const lookedAt = around.hasFacts ? view.statusAt : now;
-  if (tail.length === 0 || lookedAt < ledger.lastAt + STATISTICS_LAG_MS) return;
+  if (tail.length === 0 || format?.end === 'none' || lookedAt < ledger.lastAt + STATISTICS_LAG_MS) return;
   if (view.alarms.length > 0) {
     yield { code: 'broker-alarm', severity: 'fault', ranges: tail, alarms: view.alarms };
     return;
@@ -77,7 +87,7 @@ function* atPublisher(route: Route, around: Surroundings): Generator<Cause> {
     ranges: tail,
     publisher,
     published: ledger.received,
-    total: identity.total,
+    total: published.isOpenEnded ? undefined : identity.total,
   };
 }
 
@@ -235,6 +245,7 @@ function rejected(leg: Leg, { view, routes }: Surroundings): Cause | undefined {
 }
 
 function* atConsumers(
+  route: Route,
   { queue, consumers, delivered, activeAt }: Leg,
   { view }: Surroundings,
 ): Generator<Cause> {
@@ -270,7 +281,13 @@ function* atConsumers(
   if (!tookTurns && view.statusAt < activeAt + STATISTICS_LAG_MS) return;
   const isSplit = tookTurns || stops.every(([connection]) => view.connections.has(connection));
   yield isSplit
-    ? { code: 'second-consumer', severity: 'fault', queue, shares, total: delivered.identity.total }
+    ? {
+        code: 'second-consumer',
+        severity: 'fault',
+        queue,
+        shares,
+        total: route.numbering?.isOpenEnded ? delivered.ledger.received : delivered.identity.total,
+      }
     : restart;
 }
 

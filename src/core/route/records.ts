@@ -66,6 +66,18 @@ export const routeSchema = v.pipe(
     /** Where it was published, in target notation. */
     destination: v.string(),
     total: v.pipe(countSchema, v.minValue(1)),
+    /** Its format has not given a total yet, so `total` is only a lower bound or a reckoning. */
+    isOpenEnded: v.optional(v.boolean()),
+    /** What its format could not show even if it had happened. */
+    blindTo: v.optional(v.picklist(['gaps', 'tail'])),
+    /** Absent for our own. The mapping is a JSON object as text, which a later probe may give more fields. */
+    format: v.optional(
+      v.object({
+        name: v.string(),
+        isGuess: v.boolean(),
+        mapping: v.pipe(v.string(), v.check(isJsonObject)),
+      }),
+    ),
     expectedBytes: countSchema,
     startedAt: timeSchema,
     lastNewAt: timeSchema,
@@ -146,6 +158,10 @@ export const logsSchema = v.object({
     }),
   ),
 });
+
+function isJsonObject(text: string): boolean {
+  return v.is(v.pipe(v.string(), v.startsWith('{'), v.parseJson()), text);
+}
 
 export type JournalFinding = v.InferOutput<typeof findingSchema>;
 export type StopRecord = v.InferOutput<typeof stopSchema>;

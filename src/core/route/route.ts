@@ -1,9 +1,16 @@
 import type { Cause } from '../findings/cause.ts';
+import type { Format } from '../formats/format.ts';
 import { RangeSet, type Range } from '../ranges.ts';
 import type { Arrival } from '../tracking/arrival.ts';
 import { freshFacts, Transfer, WATCHED } from '../tracking/transfer.ts';
 import type { Target } from '../wire/address.ts';
 import type { RouteRecord } from './records.ts';
+
+/** Another program's format. A guess's mapping is replaced as it is refined. */
+export interface KnownFormat {
+  mapping: Format;
+  isGuess: boolean;
+}
 
 /** One payload's way through one queue. */
 export class Leg {
@@ -27,15 +34,20 @@ export class Leg {
   wasAbsent = false;
   /** A loss once found. Later facts can no longer show it, since other messages fill the queue. */
   loss: Cause | undefined;
-  readonly #newStop: () => Transfer;
 
   constructor(queue: string, first: Arrival) {
     const { destination, total, at } = first;
     const identity = { key: queue, ordinal: 0, source: 'firehose:#', destination, total, startedAt: at };
-    this.#newStop = () => new Transfer({ ...identity }, freshFacts({}), WATCHED);
     this.queue = queue;
-    this.delivered = this.#newStop();
+    this.delivered = new Transfer(identity, freshFacts({}), WATCHED);
     this.activeAt = at;
+  }
+
+  /** For a format whose total comes late. The stops that are yet to be made get it too. */
+  setTotal(total: number): void {
+    if (total === this.delivered.identity.total) return;
+    for (const stop of [this.delivered, this.deadLetters, ...this.consumers.values()])
+      if (stop) stop.identity.total = total;
   }
 
   noteRouted({ seq, at }: Arrival): void {
@@ -69,6 +81,10 @@ export class Leg {
     return accounted.gapsBelow(identity.total);
   }
 
+  #newStop(): Transfer {
+    return new Transfer({ ...this.delivered.identity }, freshFacts({}), WATCHED);
+  }
+
   #noteEvent(at: number): void {
     this.activeAt = at;
     this.loss = undefined;
@@ -93,6 +109,12 @@ export class Route {
   readonly unrouted = new RangeSet();
   readonly legs = new Map<string, Leg>();
   isGuess = false;
+  /** Absent for our own. */
+  format: KnownFormat | undefined;
+  /** In another format and with no publish, what the tracker made of its deliveries. */
+  unpublished: Transfer | undefined;
+  /** Its first chunks were held until their format was known, so there may have been earlier ones. */
+  wasHeld = false;
   activeAt: number;
   /** Counts what we saw of it, which is about what it costs in memory. */
   events = 0;
@@ -112,12 +134,41 @@ export class Route {
     return leg;
   }
 
+  /** The transfer that numbers the chunks of another format, and knows what there is to know of their end. */
+  get numbering(): Transfer | undefined {
+    const transfer = this.published ?? this.unpublished;
+    return transfer?.facts.format && transfer;
+  }
+
+  get total(): number {
+    const { numbering } = this;
+    if (!numbering) return this.first.total;
+    // A queue may have delivered what we did not see published.
+    const seen = Math.max(...[...this.legs.values()].map(({ delivered }) => delivered.ledger.highest + 1));
+    return Math.max(numbering.identity.total, seen + Number(numbering.isOpenEnded));
+  }
+
+  /** Gives each stop the total as it is now known. */
+  shareTotal(): void {
+    if (this.numbering) for (const leg of this.legs.values()) leg.setTotal(this.total);
+  }
+
+  /** A numbered chunk as the stops after the publisher take it, which know nothing of formats. */
+  asSegment(arrival: Arrival): Arrival {
+    if (!arrival.place) return arrival;
+    const total = Math.max(this.total, arrival.seq + 1);
+    for (const leg of this.legs.values()) leg.setTotal(total);
+    return { ...arrival, place: undefined, labels: {}, total };
+  }
+
   /** One bare segment alone proves nothing: any binary message can look like one. */
   get isTransfer(): boolean {
     const { labels, total } = this.first;
     const stops = [this.published, ...[...this.legs.values()].map(({ delivered }) => delivered)];
     return (
-      labels.id !== undefined || stops.some((stop) => (stop?.ledger.received ?? 0) >= Math.min(total, 2))
+      this.format !== undefined ||
+      labels.id !== undefined ||
+      stops.some((stop) => (stop?.ledger.received ?? 0) >= Math.min(total, 2))
     );
   }
 }

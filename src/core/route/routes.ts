@@ -1,8 +1,9 @@
 import type { Arrival } from '../tracking/arrival.ts';
+import { isMapped, isPlaced, numbered, numberHeld } from '../tracking/numbering.ts';
 import { holds, holdsOtherBytes } from '../tracking/placement.ts';
 import type { Transfer } from '../tracking/transfer.ts';
 import { formatTarget, type Target } from '../wire/address.ts';
-import { Route } from './route.ts';
+import { Route, type Leg } from './route.ts';
 
 /** Beyond these, the routes that have been quiet longest are forgotten. */
 const MOST_ROUTES = 2_000;
@@ -17,12 +18,18 @@ export interface QueueTraffic {
   otherAt: number;
 }
 
+/** A route, and a segment with the number that it has there. */
+export interface Joined {
+  route: Route;
+  arrival: Arrival;
+}
+
 /** The routes that the probe remembers, and the joining of deliveries to publishes. */
 export class Routes {
   /** The longest quiet is first. */
   readonly all = new Set<Route>();
   readonly #run: string;
-  /** By id or, with none, by total. Oldest first. */
+  /** By `candidateKey`. Oldest first. */
   readonly #candidates = new Map<string, Route[]>();
   readonly #byTransfer = new WeakMap<Transfer, Route>();
   readonly #traffic = new Map<string, QueueTraffic>();
@@ -55,55 +62,75 @@ export class Routes {
       // Deliveries can be seen before their publishes, or at several queues with no publish at all.
       const latest = arrival.labels.id ? this.#candidates.get(candidateKey(arrival))?.at(-1) : undefined;
       route =
-        latest && !latest.published && latest.first.total === arrival.total
+        latest && !latest.published && isNumberedAlike(latest, arrival)
           ? latest
           : this.#begin(arrival, target);
       this.#byTransfer.set(transfer, route);
+      if (arrival.place && arrival.source.sees === 'deliveries') route.unpublished ??= transfer;
     }
     return route;
   }
 
   /** The route of an earlier run that this publish continues. The tracker knows nothing of those. */
-  continued(arrival: Arrival, target: Target, connection: string): Route | undefined {
+  continued(arrival: Arrival, target: Target, connection: string): Joined | undefined {
     const isBare = arrival.labels.id === undefined;
     const candidates = this.#candidates.get(candidateKey(arrival));
     if (!candidates?.some(({ resumed }) => resumed)) return undefined;
     const route = candidates.findLast(
       (each) =>
-        (!isBare || each.publisher === connection) && formatTarget(each.target) === formatTarget(target),
+        (!isBare || each.publisher === connection) &&
+        // Another format may number its chunks in the routing key.
+        (arrival.place !== undefined || formatTarget(each.target) === formatTarget(target)),
     );
     const published = route?.resumed?.published;
-    if (!published || published.isWhole || published.identity.total !== arrival.total) return undefined;
+    if (!published || published.isWhole) return undefined;
+    if (isMapped(arrival)) {
+      // With no position, nothing says how many chunks went by meanwhile.
+      if (arrival.place.format.position === 'none') return undefined;
+      const segment = numbered(arrival, published);
+      const { ledger, identity, isOpenEnded } = published;
+      return segment.seq > ledger.highest && (isOpenEnded || segment.total === identity.total)
+        ? { route, arrival: segment }
+        : undefined;
+    }
+    if (published.identity.total !== arrival.total) return undefined;
     if (isBare ? arrival.seq <= published.ledger.highest : holdsOtherBytes(published, arrival))
       return undefined;
     // In the gap, the sender may have finished and begun another.
     if (isBare && arrival.seq > published.ledger.highest + 1) route.isGuess = true;
-    return route;
+    return { route, arrival };
   }
 
   /** The route whose publisher sent these very bytes to this queue. */
-  join(arrival: Arrival, queue: string): Route | undefined {
-    const { seq } = arrival;
-    const matches = (this.#candidates.get(candidateKey(arrival)) ?? []).filter(
-      ({ published, legs }) => published && legs.get(queue)?.routed.has(seq) && holds(published, arrival),
-    );
+  join(arrival: Arrival, queue: string, isDead: boolean): Joined | undefined {
+    const matches: Joined[] = [];
+    for (const route of this.#candidates.get(candidateKey(arrival)) ?? []) {
+      const seq = numberIn(route, arrival, queue, isDead);
+      if (seq !== undefined && route.legs.get(queue)?.routed.has(seq))
+        matches.push({ route, arrival: seq === arrival.seq ? arrival : { ...arrival, seq } });
+    }
     if (matches.length < 2) return matches[0];
-    const ledgerOf = (route: Route): Transfer['ledger'] | undefined =>
-      route.legs.get(queue)?.delivered.ledger;
+    const legOf = ({ route }: Joined): Leg | undefined => route.legs.get(queue);
+    const isDelivered = (each: Joined): boolean =>
+      legOf(each)?.delivered.ledger.has(each.arrival.seq) ?? false;
     const lacking = matches.filter(
-      (each) => !ledgerOf(each)?.has(seq) && !each.legs.get(queue)?.deaths.has(seq),
+      (each) => !isDelivered(each) && !legOf(each)?.deaths.has(each.arrival.seq),
     );
-    const having = matches.findLast((each) => ledgerOf(each)?.has(seq));
+    const having = matches.findLast(isDelivered);
     if (having && (arrival.redelivered || lacking.length === 0)) return having;
     // Sends can share a segment. A queue keeps its order, so it belongs to the one that is being delivered.
-    const running = lacking.findLast((each) => seq > 0 && ledgerOf(each)?.lastNew?.seq === seq - 1);
-    const route = running ?? lacking.find((each) => !each.legs.get(queue)?.loss) ?? matches.at(-1);
-    if (route && !running && lacking.length > 1) route.isGuess = true;
-    return route;
+    const running = lacking.findLast(
+      (each) => legOf(each)?.delivered.ledger.lastNew?.seq === each.arrival.seq - 1,
+    );
+    const joined = running ?? lacking.find((each) => !legOf(each)?.loss) ?? matches.at(-1);
+    if (joined && !running && lacking.length > 1) joined.route.isGuess = true;
+    return joined;
   }
 
   /** For a delivery whose publish we missed, the route that has a gap there which it could fill. */
-  joinUnpublished(arrival: Arrival, queue: string): Route | undefined {
+  joinUnpublished(arrival: Arrival, queue: string): Joined | undefined {
+    // Of another format's chunks, only one with an index has a number of its own.
+    if (arrival.place && arrival.place.index === undefined) return undefined;
     const route = this.#candidates.get(candidateKey(arrival))?.findLast(({ published, legs, resumed }) => {
       const delivered = legs.get(queue)?.delivered.ledger;
       return (
@@ -113,7 +140,7 @@ export class Routes {
     });
     if (route?.legs.get(queue)?.delivered.ledger.has(arrival.seq) && !arrival.redelivered) return undefined;
     if (route && !arrival.labels.id) route.isGuess = true;
-    return route;
+    return route && { route, arrival };
   }
 
   /** Call for each event of a route. Returns the routes that are forgotten to make room. */
@@ -159,6 +186,34 @@ export class Routes {
   }
 }
 
-function candidateKey({ labels: { id }, total }: Arrival): string {
+/** The id or, with none, the total. Another format's total may change. */
+function candidateKey({ labels: { id }, total, place }: Arrival): string {
+  if (place) return `mapped ${id ?? ''}`;
   return id === undefined ? `${total}` : `id ${id}`;
+}
+
+/** Whether a transfer that begins with this segment can share a route that has only deliveries. */
+function isNumberedAlike(
+  { first, unpublished }: Route,
+  { total, place, seq, fingerprint }: Arrival,
+): boolean {
+  if (!place) return first.total === total;
+  const held = unpublished?.ledger.fingerprintOf(seq);
+  return held === fingerprint || (held === undefined && place.index !== undefined && !unpublished?.isWhole);
+}
+
+/** The number under which a route's publisher sent these bytes. */
+function numberIn(
+  { published, legs }: Route,
+  arrival: Arrival,
+  queue: string,
+  isDead: boolean,
+): number | undefined {
+  const leg = legs.get(queue);
+  if (!published || !leg) return undefined;
+  if (!isMapped(arrival)) return holds(published, arrival) ? arrival.seq : undefined;
+  if (isPlaced(arrival) || arrival.redelivered) return numberHeld(arrival, published, 0);
+  // Of equal chunks with no position, it is the first that has not left the queue this way.
+  const gone = Math.max(leg.deadLetters?.ledger.highest ?? -1, isDead ? -1 : leg.delivered.ledger.highest);
+  return numberHeld(arrival, published, gone + 1) ?? numberHeld(arrival, published, 0);
 }

@@ -3,6 +3,7 @@ import type { Cause } from '../findings/cause.ts';
 import { gravestFirst, type FindingCode } from '../findings/finding.ts';
 import { findingsOf } from '../findings/findings.ts';
 import { wordFinding } from '../findings/wording.ts';
+import { traitsOfFormat } from '../formats/decode.ts';
 import { countIn, formatRanges } from '../ranges.ts';
 import { formatCount, plural } from '../text/format.ts';
 import { isPartOf } from '../tracking/placement.ts';
@@ -13,6 +14,7 @@ import { traceIdOf } from '../wire/headers.ts';
 import type { BrokerView } from './broker-view.ts';
 import { checkpointOf, type Checkpoint } from './checkpoint.ts';
 import { diagnoseQueue } from './diagnose-queue.ts';
+import { BLIND_SPOTS } from './format-words.ts';
 import type { QueueFacts, QueueHistory } from './queue-facts.ts';
 import {
   JOURNAL_VERSION,
@@ -35,6 +37,7 @@ export interface DescribedRoute {
 /** The publisher's own findings that still say something beside the causes. */
 const AT_PUBLISHER: FindingCode[] = [
   'counts-from-one',
+  'aborted',
   'digest-mismatch',
   'size-mismatch',
   'conflict',
@@ -45,7 +48,7 @@ const AT_PUBLISHER: FindingCode[] = [
 const LISTED_RANGES = 200;
 
 export function describeRoute(route: Route, causes: Cause[], view: BrokerView, at: number): DescribedRoute {
-  const { published, first, target } = route;
+  const { published, first, target, total, numbering, format } = route;
   const legs = [...route.legs.values()].filter(({ wasAbsent }) => !wasAbsent);
   const own = (published ? findingsOf(published) : [])
     .filter(({ code }) => AT_PUBLISHER.includes(code))
@@ -75,7 +78,10 @@ export function describeRoute(route: Route, causes: Cause[], view: BrokerView, a
   ): void {
     const { ledger, isWhole, identity } = transfer;
     const state = isWhole ? verdictOf(transfer, published) : isStuck ? 'stalled' : 'receiving';
-    const missing = isStuck ? ledger.holesBelow(identity.total) : transfer.missing();
+    // While the end is not known, the last number stands for it, and may be no segment.
+    const end =
+      numbering?.isOpenEnded && transfer !== published ? numbering.ledger.highest + 1 : identity.total;
+    const missing = isStuck ? ledger.holesBelow(end) : transfer.missing();
     const { received, highest, bytes } = ledger;
     stops.push({
       ...stop,
@@ -144,6 +150,7 @@ export function describeRoute(route: Route, causes: Cause[], view: BrokerView, a
   const reference = published ?? transfers[0];
   const { bytes = 0, received = 1 } = reference?.ledger ?? {};
   const destination = formatTarget(target);
+  const { progress, isDelivered } = progressOf(route, legs, view);
   const record: RouteRecord = {
     version: JOURNAL_VERSION,
     type: 'route',
@@ -155,13 +162,25 @@ export function describeRoute(route: Route, causes: Cause[], view: BrokerView, a
     traceId: traceIdOf(labels.traceparent) ?? route.resumed?.record.traceId,
     sha256: labels.sha256?.slice(0, 64),
     destination,
-    total: first.total,
-    expectedBytes: labels.size ?? Math.round((bytes / Math.max(received, 1)) * first.total),
+    total,
+    ...(format && {
+      isOpenEnded: numbering?.isOpenEnded,
+      blindTo: numbering?.blindTo,
+      format: {
+        name: traitsOfFormat(format.mapping).name,
+        isGuess: format.isGuess,
+        mapping: JSON.stringify(format.mapping),
+      },
+    }),
+    expectedBytes:
+      labels.size ?? (numbering?.isOpenEnded ? bytes : Math.round((bytes / Math.max(received, 1)) * total)),
     startedAt: first.at,
     lastNewAt: Math.max(...transfers.map(({ ledger }) => ledger.lastNewAt), first.at),
     first: { seq: first.seq, fingerprint: first.fingerprint },
     isGuess: route.isGuess,
-    ...progressOf(route, legs, view),
+    progress:
+      isDelivered && numbering?.blindTo ? `${progress}, but ${BLIND_SPOTS[numbering.blindTo]}` : progress,
+    isDelivered,
     findings,
     stops,
     focus: findings[0]?.stop ?? stops.length - 1,
@@ -209,9 +228,9 @@ function progressOf(
   // Nobody need read a stream, so one counts only where there is no queue.
   const queues = legs.filter(({ queue }) => view.queues.get(queue)?.latest.type !== 'stream');
   const done = queues.filter(({ delivered, deaths }) => delivered.isWhole && deaths.size === 0).length;
-  const { published, first } = route;
+  const { published, total, numbering } = route;
   if (queues.length === 0) {
-    const isKept = legs.some(({ routed, delivered }) => routed.size === first.total || delivered.isWhole);
+    const isKept = legs.some(({ routed, delivered }) => routed.size === total || delivered.isWhole);
     return {
       progress: isKept ? `Kept in ${plural(legs.length, 'stream')}` : 'Being published',
       isDelivered: isKept,
@@ -220,7 +239,7 @@ function progressOf(
   if (done === queues.length)
     return { progress: `Delivered from ${plural(done, 'queue')}`, isDelivered: true };
   const waiting = queues.find(({ delivered }) => !delivered.isWhole) ?? queues[0];
-  const count = `${formatCount(waiting?.delivered.ledger.received ?? 0)} / ${formatCount(first.total)}`;
+  const count = `${formatCount(waiting?.delivered.ledger.received ?? 0)} / ${numbering?.isOpenEnded ? '?' : formatCount(total)}`;
   let progress =
     done > 0
       ? `Delivered from ${done} of ${plural(queues.length, 'queue')}`

@@ -35,7 +35,7 @@ export const identitySchema = v.object({
 });
 
 const optionalText = v.optional(v.string());
-const formatFactsSchema = v.object({
+export const formatFactsSchema = v.object({
   name: v.string(),
   position: v.picklist(['index', 'offset', 'none']),
   end: v.picklist(['message', 'chunk', 'none']),

@@ -1,20 +1,23 @@
+import { attempt } from '../../core/errors.ts';
+import { parseFormat, type Format } from '../../core/formats/format.ts';
 import { DEFAULT_SETTINGS, type Settings } from '../../core/limits.ts';
 import { isOwnQueue, OWN_PREFIX, type BrokerView } from '../../core/route/broker-view.ts';
 import { CHECKPOINT_MS, restoreRoute, type RecalledRoute } from '../../core/route/checkpoint.ts';
 import { diagnoseRoute } from '../../core/route/diagnose-route.ts';
 import { RELEARN_MS } from '../../core/route/resumed-findings.ts';
-import type { Route } from '../../core/route/route.ts';
-import { Routes } from '../../core/route/routes.ts';
+import type { KnownFormat, Route } from '../../core/route/route.ts';
+import { Routes, type Joined } from '../../core/route/routes.ts';
 import { describeRoute, type DescribedRoute } from '../../core/route/to-records.ts';
+import type { Arrival } from '../../core/tracking/arrival.ts';
 import type { Chunk, RawMessage } from '../../core/tracking/chunk.ts';
 import { WATCHED, type Outage, type Transfer } from '../../core/tracking/transfer.ts';
 import type { Target } from '../../core/wire/address.ts';
-import { writeLabels } from '../../core/wire/headers.ts';
 import { traitsOf } from '../../core/wire/source-traits.ts';
 import { TRACE_EXCHANGE } from '../link.ts';
 import type { Platform } from '../platform.ts';
 import { Receiver } from '../receive/receiver.ts';
 import { NO_STORE } from '../store/payload-store.ts';
+import { TraceDecoder } from './trace-decoder.ts';
 
 /** What the broker's trace says of a publish or a delivery, besides the message itself. */
 export interface Trace {
@@ -39,7 +42,7 @@ export interface Death {
 }
 
 /** A delivery or a dead letter that is yet to be joined to its publish. */
-type Unjoined = { chunk: Chunk; queue: string } & (
+type Unjoined = { arrival: Arrival; format: KnownFormat | undefined; queue: string } & (
   { trace: Trace; count: number; hasReturned: boolean } | { death: Death }
 );
 
@@ -52,7 +55,6 @@ const MOST_UNJOINED = 5_000;
 const SETTLED_MS = 30_000;
 /** A route whose findings can still clear is written again this often, so that their times stay true. */
 const REFRESH_MS = 60_000;
-const NO_BYTES = new Uint8Array(0);
 
 /** Follows each transfer in the trace from its publisher through every queue to every consumer. */
 export class RouteFollower {
@@ -60,6 +62,7 @@ export class RouteFollower {
   readonly #platform: Platform;
   readonly #onRoute: (route: DescribedRoute) => void;
   readonly #receiver: Receiver;
+  readonly #decoder: TraceDecoder;
   readonly #routes: Routes;
   readonly #settings: Settings;
   /** Those whose diagnosis can still change, with what was last said of each. */
@@ -71,7 +74,7 @@ export class RouteFollower {
   constructor(
     view: BrokerView,
     platform: Platform,
-    settings: Partial<Settings>,
+    { format, ...settings }: Partial<Settings> & { format?: Format },
     onRoute: (route: DescribedRoute) => void,
   ) {
     this.#view = view;
@@ -80,15 +83,25 @@ export class RouteFollower {
     this.#routes = new Routes(platform.newId().slice(-8));
     this.#settings = { ...DEFAULT_SETTINGS, openTransfers: 2_000, finishedTransfers: 500, ...settings };
     this.#receiver = new Receiver(platform, this.#settings);
+    this.#decoder = new TraceDecoder(this.#receiver, format);
   }
 
   /** Goes on with the routes of an earlier run, under their keys. Call it before any trace comes. */
   resume(recalled: RecalledRoute[]): void {
     const now = this.#platform.now();
+    const guesses = new Map<string, KnownFormat>();
     for (const each of recalled) {
       const route = restoreRoute(each, this.#view, now);
       this.#routes.add(route);
-      const { isDelivered, findings } = each.record;
+      const { isDelivered, findings, format } = each.record;
+      const mapping = format && attempt(() => parseFormat(format.mapping)).value;
+      if (mapping) route.format = { mapping, isGuess: format.isGuess };
+      if (route.format && format?.isGuess) {
+        // The rest of its chunks would not give the format away, since they lack a start.
+        route.format = guesses.get(format.mapping) ?? route.format;
+        guesses.set(format.mapping, route.format);
+        for (const queue of route.legs.keys()) this.#decoder.learner.remember(queue, route.format);
+      }
       if (!isDelivered || findings.length > 0)
         this.#active.set(route, { said: gistOf(each.record), at: each.record.at });
     }
@@ -132,14 +145,20 @@ export class RouteFollower {
     if (!this.#view.follows(queue)) return;
     const traffic = this.#routes.trafficOf(queue);
     const count = ++traffic.deliveries;
-    const chunk = this.#read(message, queue);
-    if (chunk) this.#join({ chunk, queue, trace, count, hasReturned: death !== undefined });
-    else traffic.otherAt = message.at;
+    const sighted = { message, source: DELIVERIES, destination: queue, lanes: [queue] };
+    const isChunk = this.#decoder.decode(sighted, ({ arrival }, format) =>
+      this.#join({ arrival, format, queue, trace, count, hasReturned: death !== undefined }),
+    );
+    if (!isChunk) traffic.otherAt = message.at;
   }
 
   takeDeadLetter(message: RawMessage, death: Death): void {
-    const chunk = this.#view.follows(death.queue) ? this.#read(message, death.queue) : undefined;
-    if (chunk) this.#join({ chunk, queue: death.queue, death });
+    const { queue } = death;
+    if (!this.#view.follows(queue)) return;
+    this.#decoder.decode(
+      { message, source: DELIVERIES, destination: queue, lanes: [queue] },
+      ({ arrival }, format) => this.#join({ arrival, format, queue, death }),
+    );
   }
 
   /** Diagnoses each route that can have changed, and reports those that have. Call about once a second. */
@@ -147,6 +166,7 @@ export class RouteFollower {
     const now = this.#platform.now();
     this.#hasFacts = hasFacts;
     this.#noteOutage();
+    this.#decoder.learner.review(now);
     for (const queue of this.#unjoined.keys()) this.#joinWaiting(queue, now);
     for (const route of this.#active.keys()) this.#review(route, now);
     const inUse = this.queuesInUse;
@@ -155,66 +175,78 @@ export class RouteFollower {
 
   /** Reports what is new since the last review, and ends. */
   stop(): void {
+    this.#decoder.learner.review(this.#platform.now(), true);
     this.review(this.#hasFacts);
     this.#receiver.stop();
   }
 
-  #takePublish(message: RawMessage, { target, routedQueues, connection, channel, ttlMs }: Trace): void {
+  #takePublish(message: RawMessage, trace: Trace): void {
+    const { target, routedQueues, connection, channel } = trace;
     const queues = routedQueues.filter((each) => !isOwnQueue(each));
     const followed = queues.filter((each) => this.#view.follows(each));
     if (queues.length > 0 && followed.length === 0) return;
     // One channel keeps its order, so its bare segments are grouped by themselves.
-    const chunk = this.#read(message, `${connection} ${channel} ${message.destination}`, PUBLISHES);
-    if (!chunk) return;
-    const { arrival } = chunk;
-    const enter = (route: Route, transfer: Transfer): void => {
-      route.published = transfer;
-      route.publisher = connection;
-      if (ttlMs !== undefined) route.ownTtlMs = Math.min(route.ownTtlMs ?? Infinity, ttlMs);
-      if (queues.length === 0) route.unrouted.add(arrival.seq);
-      for (const queue of followed) route.legOf(queue, arrival).noteRouted(arrival);
-      this.#touch(route, arrival.at);
-    };
-    const resumed = this.#routes.continued(arrival, target, connection);
-    if (resumed?.published) {
-      resumed.published.receive(arrival);
-      // The bytes of the earlier run are gone, so there is no digest of ours.
-      if (resumed.published.isWhole) resumed.published.conclude({});
-      return enter(resumed, resumed.published);
-    }
-    this.#receiver.accept(chunk, NO_STORE, WATCHED, ({ transfer }) =>
-      enter(this.#routes.routeOf(transfer, arrival, target), transfer),
+    const destination = `${connection} ${channel} ${message.destination}`;
+    // No queue's name has a line break.
+    const lanes =
+      followed.length > 0 ? followed : [`\n${target.kind === 'queue' ? target.queue : target.exchange}`];
+    this.#decoder.decode({ message, source: PUBLISHES, destination, lanes }, (chunk, format, isLate) =>
+      this.#takeChunk(chunk, format, isLate, trace, followed),
     );
   }
 
-  /** Only the labels are kept, so that no sender's headers can fill our memory. */
-  #read(message: RawMessage, destination: string, source = DELIVERIES): Chunk | undefined {
-    const chunk = this.#receiver.read({ ...source, dropsWhenFull: false }, { ...message, destination });
-    if (!('arrival' in chunk)) return undefined;
-    chunk.arrival.headers = writeLabels(chunk.arrival.labels);
-    return source === PUBLISHES ? chunk : { arrival: chunk.arrival, payload: NO_BYTES };
+  #takeChunk(
+    chunk: Chunk,
+    format: KnownFormat | undefined,
+    isLate: boolean,
+    { target, connection, ttlMs }: Trace,
+    queues: string[],
+  ): void {
+    const enter = (route: Route, transfer: Transfer, arrival: Arrival): void => {
+      // What came before the first that we held may have been let go unread.
+      if (!route.published && isLate) route.wasHeld = true;
+      route.published = transfer;
+      route.publisher = connection;
+      route.format = format;
+      if (ttlMs !== undefined) route.ownTtlMs = Math.min(route.ownTtlMs ?? Infinity, ttlMs);
+      if (queues.length === 0) route.unrouted.add(arrival.seq);
+      for (const queue of queues) route.legOf(queue, arrival).noteRouted(arrival);
+      this.#touch(route, arrival.at);
+    };
+    const resumed = this.#routes.continued(chunk.arrival, target, connection);
+    const published = resumed?.route.published;
+    if (resumed && published) {
+      published.receive(resumed.arrival);
+      // The bytes of the earlier run are gone, so there is no digest of ours.
+      if (published.isWhole) published.conclude({});
+      return enter(resumed.route, published, resumed.arrival);
+    }
+    this.#receiver.accept(chunk, NO_STORE, WATCHED, ({ transfer, arrival }) =>
+      enter(this.#routes.routeOf(transfer, arrival, target), transfer, arrival),
+    );
   }
 
   #join(event: Unjoined): void {
     const line = this.#unjoined.get(event.queue) ?? [];
     line.push(event);
     this.#unjoined.set(event.queue, line);
-    this.#joinWaiting(event.queue, event.chunk.arrival.at);
+    this.#joinWaiting(event.queue, event.arrival.at);
   }
 
   /** A queue's events stay in order, so those behind one that waits for its publish wait too. */
   #joinWaiting(queue: string, now: number): void {
     const line = this.#unjoined.get(queue) ?? [];
     for (let event = line[0]; event; event = line[0]) {
-      const { arrival } = event.chunk;
-      let route = this.#routes.join(arrival, queue);
-      if (!route) {
+      const { arrival } = event;
+      const isDead = 'death' in event;
+      let joined = this.#routes.join(arrival, queue, isDead);
+      if (!joined) {
         if (now - arrival.at < JOIN_MS && line.length < MOST_UNJOINED) return;
         this.#receiver.tracker.placeWaiting(PUBLISHES.name);
-        route = this.#routes.join(arrival, queue) ?? this.#routes.joinUnpublished(arrival, queue);
+        joined = this.#routes.join(arrival, queue, isDead) ?? this.#routes.joinUnpublished(arrival, queue);
       }
       line.shift();
-      if (route) this.#enter(route, event);
+      if (joined) this.#enter(joined, event);
       else if ('trace' in event && !event.hasReturned) this.#takeUnpublished(event, event.trace);
     }
     this.#unjoined.delete(queue);
@@ -222,16 +254,17 @@ export class RouteFollower {
 
   /** It was published before we watched, or on a node that is not traced. */
   #takeUnpublished(event: Unjoined, { target }: Trace): void {
-    const { arrival } = event.chunk;
-    this.#receiver.tracker.handleArrival(arrival, WATCHED, ({ transfer }) => {
+    this.#receiver.tracker.handleArrival(event.arrival, WATCHED, ({ transfer, arrival }) => {
       if (transfer.isWhole) this.#receiver.tracker.conclude(transfer, {});
-      this.#enter(this.#routes.routeOf(transfer, arrival, target), event);
+      const route = this.#routes.routeOf(transfer, arrival, target);
+      route.format ??= event.format;
+      this.#enter({ route, arrival }, event);
     });
   }
 
-  #enter(route: Route, event: Unjoined): void {
-    const { arrival } = event.chunk;
-    const leg = route.legOf(event.queue, arrival);
+  #enter({ route, arrival: numbered }: Joined, event: Unjoined): void {
+    const leg = route.legOf(event.queue, numbered);
+    const arrival = route.asSegment(numbered);
     if ('death' in event) leg.noteDeath(arrival, event.death.reason);
     else {
       leg.noteDelivery(arrival, event.trace.connection, event.count);
@@ -266,6 +299,7 @@ export class RouteFollower {
     // From its last record until we saw the trace, anything may have happened to it.
     const to = health.watchedSince > -Infinity ? health.watchedSince : undefined;
     const away: Outage[] = resumed ? [{ cause: 'disconnected', from: resumed.record.at, to }] : [];
+    route.shareTotal();
     if (!route.isTransfer) return void (isSettled && this.#active.delete(route));
 
     const causes = diagnoseRoute(route, {
@@ -277,7 +311,8 @@ export class RouteFollower {
       watchedSince: health.watchedSince,
       hasFacts: this.#hasFacts,
     });
-    let isOpen = false;
+    // Silence may yet end it.
+    let isOpen = route.published?.isOpenEnded === true && route.published.state === 'receiving';
     for (const leg of route.legs.values()) {
       const its = causes.filter((cause) => 'queue' in cause && cause.queue === leg.queue);
       // While more of it may yet go the same way, the count must be free to rise.
@@ -303,8 +338,10 @@ export class RouteFollower {
   #age(published: Transfer, listeningSince: number, now: number): void {
     if (published.state !== 'receiving') return;
     published.giveUpHoles(now - this.#settings.graceMs);
-    if (now - Math.max(published.ledger.lastNewAt, listeningSince) > this.#settings.stallMs)
-      published.stall();
+    if (now - Math.max(published.ledger.lastNewAt, listeningSince) <= this.#settings.stallMs) return;
+    published.endHere();
+    if (published.isWhole) published.conclude({});
+    else published.stall();
   }
 
   #noteOutage(): void {
@@ -314,10 +351,11 @@ export class RouteFollower {
 }
 
 /** What a record says, apart from the times in it. */
-function gistOf({ findings, stops, progress }: DescribedRoute['record']): string {
+function gistOf({ findings, stops, progress, format }: DescribedRoute['record']): string {
   return JSON.stringify([
     findings.map(({ code, severity, brief, detail }) => [code, severity, brief, detail]),
     stops,
     progress,
+    format,
   ]);
 }

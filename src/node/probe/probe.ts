@@ -97,7 +97,7 @@ class Probe {
     const follower = new RouteFollower(
       this.#view,
       platform,
-      { stallMs },
+      { stallMs, format: this.#options.format },
       ({ record, transfers, checkpoint }) => {
         this.#options.onRecord?.(record);
         journal?.writer.write({ ...record, probe: this.#key }, transfers, checkpoint);

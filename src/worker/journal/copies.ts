@@ -16,7 +16,7 @@ interface Joined {
  * times, so each copy joins the route that is nearest in time, and a route has one copy from each place.
  */
 export class Copies {
-  // Both are grouped by the total of segments, which a copy and its route always share.
+  // Both are grouped by the total of segments, which a copy and its route share. Other formats are one group.
   readonly #routes = new Map<number, Map<string, Joined>>();
   readonly #transfers = new Map<number, Set<Transfer>>();
   readonly #joined = new Map<Transfer, Joined>();
@@ -32,37 +32,37 @@ export class Copies {
     return this.#unsettled.size > 0;
   }
 
-  of({ total, key }: RouteRecord): Transfer[] {
-    return [...(this.#routes.get(total)?.get(key)?.copies.values() ?? [])];
+  of(route: RouteRecord): Transfer[] {
+    return [...(this.#routes.get(groupOfRoute(route))?.get(route.key)?.copies.values() ?? [])];
   }
 
   /** Called for every segment, so it only takes a note. */
   noteTransfer(transfer: Transfer): void {
     if (transfer.origin === 'capture' || this.#joined.has(transfer)) return;
-    const { total } = transfer.identity;
-    this.#transfers.set(total, (this.#transfers.get(total) ?? new Set<Transfer>()).add(transfer));
-    if (this.#routes.has(total)) this.#unsettled.add(transfer);
+    const group = groupOf(transfer);
+    this.#transfers.set(group, (this.#transfers.get(group) ?? new Set<Transfer>()).add(transfer));
+    if (this.#routes.has(group)) this.#unsettled.add(transfer);
   }
 
   removeTransfer(transfer: Transfer): void {
-    removeFrom(this.#transfers, transfer.identity.total, transfer);
+    removeFrom(this.#transfers, groupOf(transfer), transfer);
     this.#unsettled.delete(transfer);
     this.#leave(transfer);
   }
 
   noteRoute(route: RouteRecord): void {
-    const group = this.#routes.get(route.total) ?? new Map<string, Joined>();
+    const group = this.#routes.get(groupOfRoute(route)) ?? new Map<string, Joined>();
     const joined = group.get(route.key) ?? { route, copies: new Map<string, Transfer>() };
     joined.route = route;
-    this.#routes.set(route.total, group.set(route.key, joined));
+    this.#routes.set(groupOfRoute(route), group.set(route.key, joined));
     for (const transfer of joined.copies.values()) this.#unsettled.add(transfer);
-    for (const transfer of this.#transfers.get(route.total) ?? [])
+    for (const transfer of this.#transfers.get(groupOfRoute(route)) ?? [])
       if (isCopy(transfer, route)) this.#unsettled.add(transfer);
   }
 
   removeRoute(route: RouteRecord): void {
     for (const transfer of this.of(route)) this.#joined.delete(transfer);
-    removeFrom(this.#routes, route.total, route.key);
+    removeFrom(this.#routes, groupOfRoute(route), route.key);
   }
 
   settle(): void {
@@ -78,7 +78,7 @@ export class Copies {
 
   #nearestRoute(transfer: Transfer): Joined | undefined {
     let nearest: Joined | undefined;
-    for (const joined of this.#routes.get(transfer.identity.total)?.values() ?? []) {
+    for (const joined of this.#routes.get(groupOf(transfer))?.values() ?? []) {
       if (!isCopy(transfer, joined.route)) continue;
       const gap = distance(transfer, joined.route);
       if (nearest && distance(transfer, nearest.route) <= gap) continue;
@@ -120,12 +120,27 @@ function isCopy({ identity, labels, ledger, facts }: Transfer, route: RouteRecor
   if (identity.startedAt < route.startedAt - slackMs) return false;
   // A stream's history is timed by when we read it.
   if (identity.startedAt > route.at + slackMs && !facts.untimed) return false;
-  return haveIds ? labels.id === route.id : ledger.fingerprintOf(route.first.seq) === route.first.fingerprint;
+  const print = ledger.fingerprintOf(route.first.seq);
+  // Another format's id is often only a file's name.
+  if (route.format && print !== undefined)
+    return print === route.first.fingerprint && (!haveIds || labels.id === route.id);
+  return haveIds ? labels.id === route.id : print === route.first.fingerprint;
 }
 
 function distance({ identity }: Transfer, route: RouteRecord): number {
   const penalty = identity.destination === route.destination ? 0 : BARE_SLACK_MS;
   return Math.abs(identity.startedAt - route.startedAt) + penalty;
+}
+
+/** In another program's format, the total may change. */
+const OTHER_FORMATS = 0;
+
+function groupOf({ facts, identity }: Transfer): number {
+  return facts.format ? OTHER_FORMATS : identity.total;
+}
+
+function groupOfRoute({ format, total }: RouteRecord): number {
+  return format ? OTHER_FORMATS : total;
 }
 
 function removeFrom<Item>(

@@ -15,7 +15,7 @@ export const NAMES = {
   size: /size|length|\blen\b|bytes/,
   /** A limit or a setting, and so no total. */
   setting:
-    /\bmax|limit|rate|width|height|\bid\b|ttl|\bport|^(x )?(chunk|part|block|segment|fragment|buffer) ?(size|length)$/,
+    /\bmax|limit|rate|width|height|\bid$|ttl|\bport|^(x )?(chunk|part|block|segment|fragment|buffer) ?(size|length)$/,
   last: /last|final|finish|\beo[fsm]\b|\bend\b|\bdone\b|complete/,
   more: /\bmore\b|has ?next|continue/,
   digest: /sha ?256|md ?5|checksum/,

@@ -13,6 +13,7 @@ export interface Line {
   queue?: string;
   state?: string;
   isDelivered?: boolean;
+  isFormatGuessed?: boolean;
   progress?: string;
   evidence?: { facts: boolean; trace: boolean };
   blindSpots?: string[];

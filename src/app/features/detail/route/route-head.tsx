@@ -7,22 +7,25 @@ import { formatWhen } from '../../../ui/times.ts';
 import { Sentence } from '../../../ui/sentence.tsx';
 import { downloadWarning } from '../detail-actions.tsx';
 import { DetailTitle, TraceLine } from '../detail-head.tsx';
+import { RouteFormat } from './route-format.tsx';
 
 export function RouteHead({ row, route }: { row: Row; route: RouteView }): ReactNode {
   const copy = ownCopyOf(row);
   const warning = copy && downloadWarning(copy);
-  const size = `${route.id || route.isDelivered ? '' : 'about '}${formatBytes(route.expectedBytes)}`;
+  const size = `${route.isOpenEnded ? 'at least ' : route.isDelivered || (route.id && !route.format) ? '' : 'about '}${formatBytes(route.expectedBytes)}`;
   return (
     <>
       <DetailTitle row={row} />
       <p className="muted small">
-        {formatWhen(route.startedAt)} · {plural(route.total, 'segment')} · {size} ·{' '}
+        {formatWhen(route.startedAt)} ·{' '}
+        {route.isOpenEnded ? 'total not known' : plural(route.total, 'segment')} · {size} ·{' '}
         <code>{route.destination}</code>
         {route.isGuess && ' · Some of its stops were joined by a guess.'}
       </p>
       {warning && <p className="small tone-warning">{warning}</p>}
       {route.traceId && <TraceLine traceId={route.traceId} />}
       <Lead row={row} route={route} />
+      {route.format && <RouteFormat format={route.format} />}
     </>
   );
 }
