@@ -106,6 +106,7 @@ export function rowOfStop(route: RouteView, index: number): TransferRow {
     total: route.total,
     isOpenEnded: route.isOpenEnded,
     blindTo: route.blindTo,
+    format: route.format?.name,
     received: stop?.received ?? 0,
     highest: stop?.highest ?? -1,
     bytes: stop?.bytes ?? 0,

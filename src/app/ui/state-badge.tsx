@@ -36,13 +36,14 @@ export function describeVerdict({
   state,
   sha256,
   md5,
+  format,
   blindTo,
   isAborted,
   conflicts,
   bytes,
   expectedBytes,
 }: TransferRow): string | undefined {
-  const digest = digestName({ md5 });
+  const digest = digestName({ format, sha256 });
   if (state === 'verified') return `${digest} matches`;
   if (state === 'complete') return notChecked(blindTo);
   if (state !== 'corrupt') return undefined;
@@ -51,6 +52,7 @@ export function describeVerdict({
   return conflicts > 0 && !sha256 && !md5 ? 'segments conflict' : `${digest} does not match`;
 }
 
-export function digestName({ md5 }: Pick<TransferRow, 'md5'>): string {
-  return md5 ? 'MD5' : 'SHA-256';
+/** For one that has a digest. A route does not carry its MD5, which is the only other kind. */
+export function digestName({ format, sha256 }: Pick<TransferRow, 'format' | 'sha256'>): string {
+  return format && !sha256 ? 'MD5' : 'SHA-256';
 }

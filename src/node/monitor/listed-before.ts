@@ -56,6 +56,6 @@ export class ListedBefore {
   }
 }
 
-function contentOf({ id, total, first, sha256 }: RouteRecord): string {
-  return JSON.stringify([id, total, first.fingerprint, sha256]);
+function contentOf({ id, total, format, first, sha256 }: RouteRecord): string {
+  return JSON.stringify([id, format ? null : total, first.fingerprint, sha256]);
 }

@@ -186,7 +186,14 @@ class Monitor {
     const sources = [...this.#from.keys()];
     const choice = { followed: [], parked: [], shared: [] };
     const brokerKey = keysOf({ url: this.#options.url, journalUrl: journal.url, choice }).probe;
-    this.#journal = new WatchJournal({ ...opened, brokerKey, vhost, sources, routes: this.#routes });
+    this.#journal = new WatchJournal({
+      ...opened,
+      brokerKey,
+      vhost,
+      sources,
+      routes: this.#routes,
+      format: this.#options.format,
+    });
   }
 
   #listen(): void {

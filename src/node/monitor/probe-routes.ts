@@ -4,7 +4,7 @@ import type { Transfer } from '../../core/tracking/transfer.ts';
 /** What is kept of a route that the probe has reported. */
 export type KnownRoute = Pick<
   RouteRecord,
-  'key' | 'id' | 'total' | 'first' | 'startedAt' | 'lastNewAt' | 'isDelivered'
+  'key' | 'id' | 'total' | 'format' | 'first' | 'startedAt' | 'lastNewAt' | 'isDelivered'
 > & { isFaulty: boolean };
 
 const MOST_GROUPS = 10_000;
@@ -18,15 +18,15 @@ export class ProbeRoutes {
   /** By id or, with none, by first segment; then by key. The longest quiet is first. */
   readonly #groups = new Map<string, Map<string, KnownRoute>>();
 
-  note({ key, id, total, first, startedAt, lastNewAt, isDelivered, findings }: RouteRecord): void {
-    const name = groupName(id, total, first.fingerprint);
+  note({ key, id, total, format, first, startedAt, lastNewAt, isDelivered, findings }: RouteRecord): void {
+    const name = groupName(id, format ? undefined : total, first.fingerprint);
     const group = this.#groups.get(name) ?? new Map<string, KnownRoute>();
     const earlier = group.get(key);
     const isFaulty = Boolean(earlier?.isFaulty) || findings.some(({ severity }) => severity !== 'note');
     setLatest(
       group,
       key,
-      { key, id, total, first, startedAt, lastNewAt, isDelivered, isFaulty },
+      { key, id, total, format, first, startedAt, lastNewAt, isDelivered, isFaulty },
       MOST_IN_GROUP,
     );
     setLatest(this.#groups, name, group, MOST_GROUPS);
@@ -34,20 +34,26 @@ export class ProbeRoutes {
 
   /** One payload may be sent many times, so it is the match that is nearest in time. */
   of(transfer: Transfer): KnownRoute | undefined {
-    const { labels, identity, ledger, source } = transfer;
+    const { labels, identity, ledger, source, facts } = transfer;
+    const total = facts.format ? undefined : identity.total;
     const fingerprints = new Set([ledger.log.fingerprint[0], ledger.fingerprintOf(0)]);
     // A queue can deliver long after the publish, and its delivery is then the route's latest event.
     const distance = ({ startedAt, lastNewAt }: KnownRoute): number =>
       Math.abs(source.sees === 'deliveries' ? ledger.lastNewAt - lastNewAt : identity.startedAt - startedAt);
     return [...fingerprints]
-      .flatMap((each) => [...(this.#groups.get(groupName(labels.id, identity.total, each))?.values() ?? [])])
+      .flatMap((each) => [...(this.#groups.get(groupName(labels.id, total, each))?.values() ?? [])])
       .filter((route) => isCopy(transfer, route))
       .sort((a, b) => distance(a) - distance(b))[0];
   }
 }
 
-export function isCopy({ labels, identity, ledger }: Transfer, route: Omit<KnownRoute, 'isFaulty'>): boolean {
-  if (identity.total !== route.total || labels.id?.slice(0, 500) !== route.id) return false;
+export function isCopy(
+  { labels, identity, ledger, facts }: Transfer,
+  route: Omit<KnownRoute, 'isFaulty'>,
+): boolean {
+  // In another program's format, the total may change.
+  const isAlike = facts.format ? route.format !== undefined : identity.total === route.total;
+  if (!isAlike || labels.id?.slice(0, 500) !== route.id) return false;
   const held = ledger.fingerprintOf(route.first.seq);
   return (
     (held === undefined ? route.id !== undefined : held === route.first.fingerprint) &&
@@ -56,7 +62,11 @@ export function isCopy({ labels, identity, ledger }: Transfer, route: Omit<Known
   );
 }
 
-function groupName(id: string | undefined, total: number, fingerprint: number | undefined): string {
+function groupName(
+  id: string | undefined,
+  total: number | undefined,
+  fingerprint: number | undefined,
+): string {
   return id === undefined ? `${total} ${fingerprint}` : `id ${id.slice(0, 500)}`;
 }
 

@@ -1,8 +1,9 @@
 import { createHash } from 'node:crypto';
 import { explain } from '../../core/findings/findings.ts';
+import type { Format } from '../../core/formats/format.ts';
 import { isOwnQueue } from '../../core/route/broker-view.ts';
 import { JOURNAL_VERSION, type RouteRecord } from '../../core/route/records.ts';
-import { formatProgress } from '../../core/text/progress.ts';
+import { formatProgress, notChecked } from '../../core/text/progress.ts';
 import { logEntry } from '../../core/tracking/arrival.ts';
 import { progressCells, shortDestination, summarize } from '../../core/tracking/summary.ts';
 import type { Transfer } from '../../core/tracking/transfer.ts';
@@ -28,8 +29,16 @@ export function placeOf(name: string): string {
   return formatSource(source.kind === 'stream' ? { ...source, from: 'next' } : source);
 }
 
-/** A transfer that one source saw, as a route with that one stop. `isLast` says that we stop watching it. */
-export function describeSourceRoute(transfer: Transfer, at: number, isLast = false): RouteRecord {
+/**
+ * A transfer that one source saw, as a route with that one stop. `isLast` says that we stop watching it, and
+ * `format` is the one that its source was given.
+ */
+export function describeSourceRoute(
+  transfer: Transfer,
+  at: number,
+  isLast = false,
+  format?: Format,
+): RouteRecord {
   const { identity, labels, ledger, facts } = transfer;
   const missing = transfer.missing();
   const summary = summarize(transfer, missing);
@@ -40,6 +49,7 @@ export function describeSourceRoute(transfer: Transfer, at: number, isLast = fal
   const count = formatProgress(summary);
   let progress = `${transfer.isWhole ? 'Seen whole' : `${count} seen`}; delivery is not known`;
   if (queue !== undefined) progress = `${isGood ? 'Delivered' : `${count} delivered`} from ${queue}`;
+  if (isGood && summary.blindTo) progress += ` (${notChecked(summary.blindTo)})`;
   if (isCutOff) progress = `${count} seen when the watcher stopped; delivery is not known`;
   return {
     version: JOURNAL_VERSION,
@@ -54,6 +64,11 @@ export function describeSourceRoute(transfer: Transfer, at: number, isLast = fal
     sha256: labels.sha256?.slice(0, 64),
     destination: identity.destination,
     total: identity.total,
+    ...(facts.format && {
+      isOpenEnded: summary.isOpenEnded,
+      blindTo: summary.blindTo,
+      format: format && { name: facts.format.name, isGuess: false, mapping: JSON.stringify(format) },
+    }),
     expectedBytes: summary.expectedBytes,
     startedAt: identity.startedAt,
     lastNewAt: ledger.lastNewAt,

@@ -1,3 +1,4 @@
+import type { Format } from '../../core/formats/format.ts';
 import { JOURNAL_VERSION, PROBE_HEARTBEAT_MS, type RouteRecord } from '../../core/route/records.ts';
 import type { Transfer } from '../../core/tracking/transfer.ts';
 import { traitsOfName } from '../../core/wire/source-traits.ts';
@@ -10,6 +11,7 @@ import { describeSourceRoute, isTransfer, placeOf } from './source-route.ts';
 interface WatchJournalContext extends Journal {
   /** Tells the watched broker and virtual host from others that share the journal. */
   brokerKey: string;
+  format?: Format;
   vhost: string;
   sources: string[];
   routes: ProbeRoutes;
@@ -99,7 +101,7 @@ export class WatchJournal {
   }
 
   #writeChanged(isLast: boolean): void {
-    const { routes, writer } = this.#context;
+    const { routes, writer, format } = this.#context;
     const now = platform.now();
     for (const transfer of this.#changed) {
       const before = transfer.facts.untimed ? this.#before : undefined;
@@ -111,7 +113,7 @@ export class WatchJournal {
       if (isOwn && mayGetRoute && !isLast) continue;
       this.#changed.delete(transfer);
       if (!isOwn) continue;
-      const record = describeSourceRoute(transfer, now, isLast);
+      const record = describeSourceRoute(transfer, now, isLast, format);
       if (before?.has(record)) continue;
       setLatest(this.#written, transfer, record.key, REMEMBERED_TRANSFERS);
       writer.write(record, [transfer]);

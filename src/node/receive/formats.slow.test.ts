@@ -148,6 +148,13 @@ test('watch gives no total that it does not know, and journals and records the f
     },
     { arguments: { 'x-stream-offset': 'first' } },
   );
-  await expect.poll(() => routes.at(-1), SOON).toMatchObject({ title: 'a', total: 6 });
+  await expect
+    .poll(() => routes.at(-1), SOON)
+    .toMatchObject({
+      title: 'a',
+      total: 6,
+      isOpenEnded: false,
+      format: { name: 'silverback', isGuess: false },
+    });
   expect(new Set(routes.map(({ key }) => key)).size).toBe(1);
 });

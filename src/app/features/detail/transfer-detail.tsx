@@ -132,6 +132,6 @@ function headerRows(
     };
     for (const [name, value] of Object.entries(found)) if (value) rows.push([name, value]);
   }
-  if (digest) rows.push([`${digestName({ md5 })} here`, digest]);
+  if (digest) rows.push([`${digestName({ format, sha256 })} here`, digest]);
   return [...rows, ...Object.entries(headers).sort()];
 }
