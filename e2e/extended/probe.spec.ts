@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { OTHER_SENDERS } from '../../src/core/testing/other-senders.ts';
 import { runSegwatch, type RunningCommand } from '../../src/host/testing/command.ts';
 import { segmentsOf } from '../../src/host/testing/partner.ts';
 import { watching } from '../support/dashboard.ts';
@@ -91,4 +92,32 @@ test('of two payloads that a tap sees whole, only the one that was delivered is 
   await expect(dashboard.rows).toHaveText([/Not delivered/, /Complete/], DIAGNOSED);
   await expect(page.locator('[data-finding]').first()).toHaveAttribute('data-finding', 'unroutable');
   expect((await dashboard.download()).bytes.equals(payload)).toBe(true);
+});
+
+test('a route in a guessed format shows its mapping, also after a reload @any-broker', async ({
+  probe,
+  dashboard,
+  page,
+  partner,
+}) => {
+  await partner.declare('jobs');
+  await partner.collect('jobs');
+  const { send } = OTHER_SENDERS['an id and “isLastChunk”']!;
+  const messages = send('report', randomBytes(9_500), 1_000);
+  const publish = (some: typeof messages) => {
+    for (const { body, headers } of some) partner.channel.sendToQueue('jobs', body, { headers });
+  };
+  publish(messages.slice(0, 4));
+  await dashboard.newest.click();
+  const detail = page.getByRole('region', { name: 'Transfer detail' });
+  await expect(detail).toContainText('4 / ? delivered from jobs');
+  await page.screenshot({ path: '/tmp/guess1.png' });
+  publish(messages.slice(4));
+  await expect(detail).toContainText('Delivered from 1 queue, but its format cannot show a chunk');
+  await page.reload();
+  await detail.getByText('The format is a guess').click();
+  await expect(detail.locator('.route-format')).toContainText(/"last": "header:isLastChunk".*--format FILE/s);
+  await page.screenshot({ path: '/tmp/guess2.png' });
+  expect(probe.stdout()).toMatch(/The format is a guess.*--format FILE:\n.*"last":"header:isLastChunk"/);
+  console.log(probe.stdout());
 });

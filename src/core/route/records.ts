@@ -66,7 +66,7 @@ export const routeSchema = v.pipe(
     /** Where it was published, in target notation. */
     destination: v.string(),
     total: v.pipe(countSchema, v.minValue(1)),
-    /** Its format has not given a total yet, so `total` is only a lower bound or a reckoning. */
+    /** Absent for our own format. While it is true, `total` is only a lower bound or a reckoning. */
     isOpenEnded: v.optional(v.boolean()),
     /** What its format could not show even if it had happened. */
     blindTo: v.optional(v.picklist(['gaps', 'tail'])),

@@ -21,7 +21,8 @@ test('the probe guesses every sender side by side, shows their gaps, and passes 
   ];
   for (const [queue] of plays) {
     await channel.assertExchange(queue, 'fanout');
-    await partner.collect(queue);
+    await partner.declare(queue);
+    await channel.consume(queue, () => {}, { noAck: true });
     await channel.bindQueue(queue, queue, '');
   }
   const probe = await runProbe(broker);

@@ -139,8 +139,8 @@ function groupOf({ facts, identity }: Transfer): number {
   return facts.format ? OTHER_FORMATS : identity.total;
 }
 
-function groupOfRoute({ format, total }: RouteRecord): number {
-  return format ? OTHER_FORMATS : total;
+function groupOfRoute({ isOpenEnded, total }: RouteRecord): number {
+  return isOpenEnded === undefined ? total : OTHER_FORMATS;
 }
 
 function removeFrom<Item>(

@@ -39,6 +39,11 @@ describe.each(Object.entries(OTHER_SENDERS))('%s', (name, { send, format }) => {
   });
 });
 
+test('a routing key that many senders may share is no id', () => {
+  const { send } = OTHER_SENDERS['JSON with offsets and no id']!;
+  expect(guess(send('a', randomBytes(2_500), 1_000))).toEqual(expect.not.objectContaining({ id: 'key' }));
+});
+
 test.each<[string, (at: number) => OtherMessage]>([
   [
     'our own segments',

@@ -141,7 +141,8 @@ function withPosition(
     ({ words, text }) => NAMES.digest.test(words) && /^([\da-f]{32}){1,2}$/i.test(text),
   );
   return {
-    id: id?.field,
+    // With no id, chunks are grouped by where they were sent, and so by their key as well.
+    id: id?.field === 'key' ? undefined : id?.field,
     fileName: findFileName(steady)?.field,
     [isOffset ? 'offset' : 'index']: position.field,
     from: from === 1 ? 1 : undefined,
