@@ -111,13 +111,10 @@ test('a route in a guessed format shows its mapping, also after a reload @any-br
   await dashboard.newest.click();
   const detail = page.getByRole('region', { name: 'Transfer detail' });
   await expect(detail).toContainText('4 / ? delivered from jobs');
-  await page.screenshot({ path: '/tmp/guess1.png' });
   publish(messages.slice(4));
   await expect(detail).toContainText('Delivered from 1 queue, but its format cannot show a chunk');
   await page.reload();
   await detail.getByText('The format is a guess').click();
   await expect(detail.locator('.route-format')).toContainText(/"last": "header:isLastChunk".*--format FILE/s);
-  await page.screenshot({ path: '/tmp/guess2.png' });
   expect(probe.stdout()).toMatch(/The format is a guess.*--format FILE:\n.*"last":"header:isLastChunk"/);
-  console.log(probe.stdout());
 });
