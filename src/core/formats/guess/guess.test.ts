@@ -44,6 +44,17 @@ test('a routing key that many senders may share is no id', () => {
   expect(guess(send('a', randomBytes(2_500), 1_000))).toEqual(expect.not.objectContaining({ id: 'key' }));
 });
 
+test('a byte that happens to count the bytes before it is no offset', () => {
+  const bodies = [0, 100].map((offset) => ({
+    body: Buffer.concat([
+      Buffer.alloc(20, 0xf0),
+      Buffer.from([offset, 0xee, 0xee, 0xee]),
+      Buffer.alloc(100, offset + 1),
+    ]),
+  }));
+  expect(guess(bodies)).toBeUndefined();
+});
+
 test.each<[string, (at: number) => OtherMessage]>([
   [
     'our own segments',

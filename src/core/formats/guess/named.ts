@@ -92,7 +92,7 @@ function withPosition(
   const isBinary = pieces.flat().some((each) => !isText(each));
   const hasEnd = Boolean(total ?? size ?? end);
   const isLarge = chunkSize >= LEAST_UNNAMED_CHUNK;
-  // Two of different sizes are even by themselves, so they need to reach their total.
+  // Two of different sizes are even by themselves, so they need to reach their total, or a size that a person chose.
   const isSeenEven = runs.some(
     (run) =>
       run.length > 2 ||
@@ -100,7 +100,7 @@ function withPosition(
       (total && run[0] && numberIn(run[0], total.key) === 2) ||
       isOffset ||
       saysChunk ||
-      saysFile,
+      (saysFile && (chunkSize % 100 === 0 || chunkSize % 256 === 0)),
   );
   // A key's last number may as well be a partition, but few send those as bare base64.
   const isEncodedUnderKey =

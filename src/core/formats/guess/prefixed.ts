@@ -105,7 +105,16 @@ function ofRun(run: Bytes[]): Mapping | undefined {
     const [start = NaN, second = NaN] = slot.values;
     const length = first.length - second;
     const steps = slot.values.every((each, at) => each === start + at * (second - start));
-    if (start === 0 && second >= LEAST_CHUNK && length >= slot.end && length <= LONGEST_PREFIX && steps) {
+    // Among so many slots, a narrow one would now and then match by chance.
+    const isWide = slot.end - slot.at >= 4;
+    if (
+      isWide &&
+      start === 0 &&
+      second >= LEAST_CHUNK &&
+      length >= slot.end &&
+      length <= LONGEST_PREFIX &&
+      steps
+    ) {
       const counted = beside(
         slot,
         ({ end, values }) =>
@@ -125,7 +134,14 @@ function ofRun(run: Bytes[]): Mapping | undefined {
     }
     if (start > 1 || second !== start + 1 || !steps || last.length === first.length) continue;
     const index: Mapping = { index: 'prefix:index', from: start === 1 ? 1 : undefined };
-    const total = beside(slot, (other) => isSteady(other) && other.values[0] === run.length);
+    // Two records of different sizes say little, so their count must be written as their index is.
+    const total = beside(
+      slot,
+      (other) =>
+        isSteady(other) &&
+        other.values[0] === run.length &&
+        (run.length > 2 || (isWide && other.type === slot.type)),
+    );
     const flag = beside(
       slot,
       ({ type, values }) =>

@@ -44,6 +44,7 @@ export function RouteDiagram({ row, route, chosen, onChoose }: DiagramProps): Re
         key={place}
         stop={stop}
         total={route.total}
+        isOpenEnded={route.isOpenEnded}
         hasArrived={outcome === 'verified' || outcome === 'complete'}
         severity={route.findings.find((finding) => finding.stop === place)?.severity}
         isChosen={place === chosen}
@@ -98,6 +99,7 @@ export function RouteDiagram({ row, route, chosen, onChoose }: DiagramProps): Re
 interface StopCardProps {
   stop: Pick<StopRecord, 'name' | 'notes' | 'state' | 'received' | 'bar'> & { kind: keyof typeof ROLES };
   total: number;
+  isOpenEnded?: boolean;
   /** The whole route has. Until then nothing on it is green, whatever one stop has seen. */
   hasArrived: boolean;
   severity?: string;
@@ -105,10 +107,18 @@ interface StopCardProps {
   onChoose: () => void;
 }
 
-function StopCard({ stop, total, hasArrived, severity = '', isChosen, onChoose }: StopCardProps): ReactNode {
+function StopCard({
+  stop,
+  total,
+  isOpenEnded,
+  hasArrived,
+  severity = '',
+  isChosen,
+  onChoose,
+}: StopCardProps): ReactNode {
   const { kind, name, state, received, bar } = stop;
   const isDead = kind === 'dead-letters';
-  const count = `${formatCount(received)} of ${formatCount(total)}${kind === 'queue' ? ' delivered' : ''}`;
+  const count = `${formatCount(received)} of ${isOpenEnded ? '?' : formatCount(total)}${kind === 'queue' ? ' delivered' : ''}`;
   const notes = [...stop.notes];
   if (state === 'corrupt' && !isDead) notes.push('corrupt');
   // The bytes are hashed at these only.
