@@ -1,7 +1,8 @@
 import { createHash, randomBytes, randomInt, randomUUID } from 'node:crypto';
 import type { OtherMessage, OtherSender } from '../../../testing/other-senders.ts';
 
-// Model-written traffic to measure the guess on. It was written before the recogniser: do not tune on it.
+// Model-written traffic to measure the guess on. It was written before the recogniser. If you tune on it,
+// say so beside the figures in docs/probe.md.
 
 type Piece = Record<'i' | 'n' | 'at' | 'size', number> & {
   id: string;
