@@ -37,6 +37,8 @@ export class Latest<Value extends { bytes: number }> {
   }
 
   #isWithin(share: number): boolean {
-    return this.#values.size <= this.#limits.count * share && this.#bytes <= this.#limits.bytes * share;
+    return (
+      this.#values.size <= Math.ceil(this.#limits.count * share) && this.#bytes <= this.#limits.bytes * share
+    );
   }
 }
