@@ -86,7 +86,9 @@ test('a consumer says done and repeats it, stores what was removed or differs, a
   await partner.declare('jobs');
   await dashboard.consume('jobs');
   await partner.toQueue('jobs', segments);
-  await expect.poll(said).toEqual([{ id: 'good', done: true }]);
+  const done = (digest: string) => ({ id: 'good', done: true, sha256: digest, size: 25 });
+  const first = done(segments[2]!.headers!['transfer-sha256']!);
+  await expect.poll(said).toEqual([first]);
 
   await partner.toQueue('jobs', [segments[1]!]);
   await expect.poll(said).toHaveLength(2);
@@ -105,7 +107,7 @@ test('a consumer says done and repeats it, stores what was removed or differs, a
   );
   await expect
     .poll(said)
-    .toEqual([...Array(4).fill({ id: 'good', done: true }), { id: 'bad', failed: 'SHA-256 does not match' }]);
+    .toEqual([first, first, first, done(sha256(other)), { id: 'bad', failed: 'SHA-256 does not match' }]);
 });
 
 test('a consumed plain message is kept across a reload @any-broker', async ({ dashboard, partner, page }) => {

@@ -6,6 +6,7 @@ import { receiveCommand } from './receive.ts';
 import { sendCommand } from './send.ts';
 import { serveCommand } from './serve.ts';
 import { startCommand } from './start.ts';
+import { testCommand } from './test-consumer.ts';
 import { watchCommand } from './watch.ts';
 import { whyCommand } from './why.ts';
 
@@ -18,5 +19,6 @@ await new Command('segwatch')
   .addCommand(receiveCommand())
   .addCommand(watchCommand())
   .addCommand(whyCommand())
+  .addCommand(testCommand())
   .configureOutput({ outputError: (text, write) => write(withoutPasswords(text)) })
   .parseAsync();

@@ -3,7 +3,7 @@ import { invalid } from '../core/errors.ts';
 import type { WordedFinding } from '../core/findings/finding.ts';
 import { formatBytes } from '../core/text/format.ts';
 import { knownTotal, notChecked } from '../core/text/progress.ts';
-import { parseDuration, parseSize } from '../core/text/quantities.ts';
+import { parseCount, parseDuration, parseSize } from '../core/text/quantities.ts';
 import { reportRow } from '../core/text/reports.ts';
 import type { TransferSummary } from '../core/tracking/summary.ts';
 import { DEFAULT_SOURCE, parseSource } from '../core/wire/address.ts';
@@ -15,6 +15,7 @@ import { DEFAULT_RETENTION } from '../node/probe/journal.ts';
 import { FORMAT_OPTION, parseNonEmpty, parsePort } from './arguments.ts';
 import {
   brokerCommand,
+  FAULT_EXIT_CODE,
   parsedBy,
   repeated,
   runWithBroker,
@@ -24,10 +25,13 @@ import {
 } from './broker-command.ts';
 import { MANAGEMENT_OPTION, managementOf, PARKED_OPTION, recordPrinter } from './probe-output.ts';
 import { printable, Terminal } from './terminal.ts';
+import { WatchTally } from './watch-tally.ts';
 
 interface WatchFlags extends BrokerFlags, TrackingFlags {
   from?: string[];
   format?: string;
+  count?: number;
+  failOnFault?: true;
   listen?: number;
   host: string;
   record?: string;
@@ -62,6 +66,8 @@ export function watchCommand(): Command {
   );
   return withTrackingOptions(command)
     .option(...FORMAT_OPTION)
+    .option('--count <number>', 'end once this many transfers have ended or stalled', parsedBy(parseCount))
+    .option('--fail-on-fault', 'exit with 8 if there was a fault; with no --count, at the first one')
     .option('--listen <port>', 'serve /metrics and /health', parsePort)
     .option('--host <address>', 'the address for --listen', parseNonEmpty, '127.0.0.1')
     .option('--record <file>', 'write a capture that the page can open', parseNonEmpty)
@@ -168,11 +174,22 @@ async function watch(
       'Note: a message that only this tap matches counts as routed, so it is not returned to its publisher.',
     );
   }
+  if (flags.count === 0) throw invalid('--count must be at least 1.');
+  const tally = new WatchTally(flags.count, flags.failOnFault);
+  const probe = await probeOptions(patterns, flags, terminal, broker);
   await monitor({
     ...broker,
+    signal: AbortSignal.any([tally.signal, ...(broker.signal ? [broker.signal] : [])]),
     from,
     format,
-    probe: await probeOptions(patterns, flags, terminal, broker),
+    probe: probe && {
+      ...probe,
+      onRecord(record) {
+        if (tally.signal.aborted) return;
+        probe.onRecord?.(record);
+        tally.noteRecord(record);
+      },
+    },
     journal: journalOptions(flags, terminal, broker),
     stallMs: flags.stall,
     expiryMs: flags.expire,
@@ -182,8 +199,11 @@ async function watch(
       record === undefined
         ? undefined
         : { file: record, maxBytes: recordSize, onlyFaulty, withPayloads: flags.payloads },
-    onTransfer: (summary, findings) =>
-      terminal.result({ event: 'transfer', ...reportRow(summary, findings) }, describe(summary, findings)),
+    onTransfer(summary, findings) {
+      if (tally.signal.aborted) return;
+      terminal.result({ event: 'transfer', ...reportRow(summary, findings) }, describe(summary, findings));
+      tally.noteTransfer(summary, findings);
+    },
     onMessage: ({ source, destination, size, at, reason }) =>
       terminal.result(
         {
@@ -201,6 +221,7 @@ async function watch(
     onSource: (source, problem) => terminal.note(problem ? `${source}: ${problem}` : `Watching ${source}.`),
     onListening: (url) => terminal.note(`Metrics are at ${url}/metrics, and health at ${url}/health.`),
   });
+  if (tally.hasFailed) process.exitCode = FAULT_EXIT_CODE;
 }
 
 function describe(summary: TransferSummary, findings: WordedFinding[]): string {

@@ -93,6 +93,34 @@ test('it starts before the broker, and resends what a cut link left unconfirmed'
   await expect.poll(() => new Set(numbers(seen)).size, SOON).toBe(1_000);
 });
 
+test('a done is checked against what was sent, even one that comes early @any-broker', async () => {
+  const { url, partner } = await rig();
+  const seen = await partner.collect('jobs');
+  const payload = randomBytes(30);
+  const digest = sha256(payload);
+  const answers = [
+    [{ sha256: digest.toUpperCase(), size: '30' }, 'delivered'],
+    [{ sha256: sha256('other'), size: 30 }, 'not-delivered'],
+    [{ sha256: digest, size: 29 }, 'not-delivered'],
+    [{ sha256: 7 }, 'not-delivered'],
+  ] as const;
+  for (const [fields, expected] of answers) {
+    seen.length = 0;
+    const ended = send(payload, { url, to, segmentSize: 10, pace: 0.1, wait: true }).then(
+      ({ phase }) => phase,
+      ({ code }) => code,
+    );
+    await expect.poll(() => seen.length, SOON).toBe(1);
+    const { 'transfer-id': id, 'transfer-feedback': key } = seen[0]!.properties.headers!;
+    await partner.publish(
+      [{ body: Buffer.from(JSON.stringify({ id, done: true, ...fields })) }],
+      'amq.topic',
+      key,
+    );
+    expect(await ended).toBe(expected);
+  }
+});
+
 test('faults go out as planned, and feedback is clamped and capped', async () => {
   const { url, partner } = await rig();
   const seen = await partner.collect('jobs');

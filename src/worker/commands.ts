@@ -4,6 +4,7 @@ import { DEFAULT_SETTINGS } from '../core/limits.ts';
 import { summarize } from '../core/tracking/summary.ts';
 import type { Transfer } from '../core/tracking/transfer.ts';
 import { JOURNAL_SOURCE } from '../core/wire/address.ts';
+import type { Series } from '../engine/consumer-test/series.ts';
 import { FeedbackSender } from '../engine/receive/feedback-sender.ts';
 import { Receiver } from '../engine/receive/receiver.ts';
 import { publishOne } from '../engine/send/publish-one.ts';
@@ -29,6 +30,7 @@ import { Updates } from './updates.ts';
 /** Wires the engine to the browser, and answers the page. */
 export function createCommands(): Commands {
   let dial = noBroker;
+  let series: Series | undefined;
   let deliver: (update: Update) => Promise<void> = () => Promise.resolve();
   const receiver = new Receiver(platform, DEFAULT_SETTINGS);
   const { tracker } = receiver;
@@ -108,6 +110,7 @@ export function createCommands(): Commands {
       sources.setDial(broker && dial);
       journal.setDial(broker && dial);
       stuckConsumer.release();
+      series?.cancel();
     },
     checkBroker: (broker) => stompDial(broker)().then((link) => void link.close(), toProblem),
     setSources: (requests) => sources.set(requests),
@@ -147,6 +150,14 @@ export function createCommands(): Commands {
     publish: (target, message) => publishOne(dial, platform, target, message),
     startStuckConsumer: () => stuckConsumer.start(dial),
     releaseStuckConsumer: () => stuckConsumer.release(),
+    async testConsumer(target, seed) {
+      const { startConsumerTest } = await import('./consumer-test.ts');
+      series?.cancel();
+      const started: Series = (series = startConsumerTest(target, seed, dial, (view) =>
+        queueMicrotask(() => series === started && updates.refresh('consumerTest', () => view)),
+      ));
+    },
+    cancelConsumerTest: () => series?.cancel(),
 
     saveCapture: (keys, withPayloads) =>
       turns.run(async () =>

@@ -1,3 +1,4 @@
+import type { SeriesStatus } from '../core/consumer-test/results.ts';
 import type { Problem } from '../core/errors.ts';
 import type { WordedFinding } from '../core/findings/finding.ts';
 import type { ChunkPlace } from '../core/formats/decode.ts';
@@ -77,6 +78,9 @@ export interface Commands {
   /** Starts the consumer of the sample “Stuck”, and resolves to the target that reaches it. */
   startStuckConsumer(): Promise<Target>;
   releaseStuckConsumer(): void;
+  /** Starts the series of `segwatch test`, in place of one that is running. */
+  testConsumer(target: Target, seed: number): Promise<void>;
+  cancelConsumerTest(): void;
 
   saveCapture(keys: string[], withPayloads: boolean): Promise<Blob>;
   openCapture(file: Blob): Promise<{ keys: string[]; warning?: string }>;
@@ -142,6 +146,7 @@ export interface Update {
   archive?: ArchiveView;
   queues?: Changes<QueueView>;
   sends?: SendView[];
+  consumerTest?: ConsumerTestView;
   storesElsewhere?: StoreElsewhere[];
   /** Null once it has ended. */
   stuckSample?: StuckSample | null;
@@ -222,6 +227,10 @@ export interface StoreElsewhere {
   messages: number;
   isConsuming: boolean;
   tabOpenedAt: number;
+}
+
+export interface ConsumerTestView extends SeriesStatus {
+  target: string;
 }
 
 export interface StuckSample {

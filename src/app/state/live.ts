@@ -8,6 +8,7 @@ import type {
   AttachmentProgress,
   ChatLine,
   ChatStatus,
+  ConsumerTestView,
   DetailUpdate,
   RouteView,
   SendView,
@@ -33,6 +34,7 @@ interface Live {
   detail?: Detail;
   sources: SourceView[];
   sends: SendView[];
+  consumerTest?: ConsumerTestView;
   storesElsewhere: StoreElsewhere[];
   stuckSample: StuckSample | null;
   alerts: Record<string, Problem | undefined>;
@@ -98,6 +100,7 @@ export function applyUpdate(update: Update): void {
       stuckSample = shown.stuckSample,
     } = update;
     const change: Partial<Live> = { sources, sends, stuckSample, alerts, chatLines, chatStatus, attachments };
+    if (update.consumerTest) change.consumerTest = update.consumerTest;
     if (update.storesElsewhere) change.storesElsewhere = update.storesElsewhere;
     if (shown.isPaused) return { ...change, detail: update.detail?.logFrom === 0 ? detail : shown.detail };
     if (update.messages.length + update.removedMessages.length > 0) change.messages = listMessages();

@@ -36,7 +36,8 @@ export function followSends(): void {
   update();
   addEventListener('pagehide', () => saved.write(useSends.getState().sends));
   addEventListener('beforeunload', (event) => {
-    if (useSends.getState().sends.some(({ phase }) => phase === 'sending')) event.preventDefault();
+    const isSending = useSends.getState().sends.some(({ phase }) => phase === 'sending');
+    if (isSending || useLive.getState().consumerTest?.isOver === false) event.preventDefault();
   });
 }
 

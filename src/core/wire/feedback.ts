@@ -9,14 +9,17 @@ export const FEEDBACK_EXCHANGE = 'amq.topic';
 export const FEEDBACK_PREFIX = 'segwatch.feedback.';
 const MAX_FEEDBACK_BYTES = 256_000;
 
-/** What became of a transfer at its consumer. */
-export type Outcome = { done: true } | { failed: string };
+/** What became of a transfer at its consumer. `done` may say which bytes it has, for the sender to check. */
+export type Outcome = { done: true; sha256?: string; size?: number } | { failed: string };
 export type Feedback = { id: string } & ({ missing: Range[] } | Outcome);
 
 const schema = v.object({
   id: v.string(),
   missing: v.optional(v.string()),
   done: v.optional(v.boolean()),
+  // One of another type must fail to match, and not make the answer vanish.
+  sha256: v.nullish(v.unknown()),
+  size: v.nullish(v.unknown()),
   failed: v.optional(v.string()),
 });
 
@@ -37,7 +40,16 @@ export function decodeFeedback(body: Uint8Array): Feedback | undefined {
   const fields = body.length <= MAX_FEEDBACK_BYTES ? readJson(schema, decodeText(body)) : undefined;
   if (!fields) return undefined;
   const { id, done, failed } = fields;
-  if (done) return { id, done };
+  if (done) {
+    const { sha256 = null, size = null } = fields;
+    const digest = typeof sha256 === 'string' ? sha256.trim().toLowerCase() : JSON.stringify(sha256);
+    return {
+      id,
+      done,
+      ...(sha256 !== null && { sha256: digest }),
+      ...(size !== null && { size: Number(size) }),
+    };
+  }
   if (failed !== undefined) return { id, failed };
   const missing = attempt(() => parseRanges(fields.missing ?? '')).value;
   return missing?.length ? { id, missing } : undefined;

@@ -71,6 +71,11 @@ export function claimedDigest({
   return md5 ? { algorithm: 'md5', hex: md5 } : undefined;
 }
 
+/** What to hash a transfer with, if at all. A sender that listens is told our digest, whether or not it gave one. */
+export function digestToCompute(labels: TransferLabels): DigestAlgorithm | undefined {
+  return claimedDigest(labels)?.algorithm ?? (labels.feedbackKey ? 'sha256' : undefined);
+}
+
 export function traceIdOf(traceparent: string | undefined): string | undefined {
   return /^[\da-f]{2}-([\da-f]{32})-[\da-f]{16}-[\da-f]{2}/.exec(traceparent ?? '')?.[1];
 }

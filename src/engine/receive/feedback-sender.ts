@@ -34,8 +34,13 @@ export class FeedbackSender {
     return true;
   }
 
-  sendOutcome({ labels: { id, feedbackKey }, outcome }: Transfer): void {
-    if (id && feedbackKey && outcome) this.send(feedbackKey, { id, ...outcome });
+  sendOutcome({ labels: { id, feedbackKey }, outcome, facts, ledger }: Transfer): void {
+    if (!id || !feedbackKey || !outcome) return;
+    this.send(feedbackKey, {
+      id,
+      ...outcome,
+      ...('done' in outcome && { sha256: facts.digest, size: ledger.bytes }),
+    });
   }
 
   send(key: string, feedback: Feedback): void {

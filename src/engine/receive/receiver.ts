@@ -4,7 +4,7 @@ import { decodeChunk, type Chunk, type RawMessage } from '../../core/tracking/ch
 import { excerptOf, type PlainMessage } from '../../core/tracking/plain-message.ts';
 import { Tracker, type Tracked, type TrackerListener } from '../../core/tracking/tracker.ts';
 import type { ByteCheck, Custody, Transfer } from '../../core/tracking/transfer.ts';
-import { claimedDigest } from '../../core/wire/headers.ts';
+import { digestToCompute } from '../../core/wire/headers.ts';
 import type { SourceTraits } from '../../core/wire/source-traits.ts';
 import type { Platform } from '../platform.ts';
 import type { Piece } from '../store/folder.ts';
@@ -190,9 +190,9 @@ export class Receiver {
     let check: ByteCheck = {};
     try {
       const running = this.#digests.take(transfer)?.catch(() => undefined);
-      const claimed = claimedDigest(transfer.labels);
-      if (claimed) check.digest = await running;
-      if (this.#restored.has(transfer) || (claimed && !check.digest)) {
+      const needsDigest = digestToCompute(transfer.labels) !== undefined;
+      if (needsDigest) check.digest = await running;
+      if (this.#restored.has(transfer) || (needsDigest && !check.digest)) {
         check = (await this.#hashing.run(() => readBack(transfer, store, this.#platform))) ?? {};
       }
     } catch {

@@ -1,6 +1,7 @@
 import type { Problem } from '../../core/errors.ts';
 import type { Faults, SegmentFault } from '../../core/sending/faults.ts';
 import type { Target } from '../../core/wire/address.ts';
+import type { Outcome } from '../../core/wire/feedback.ts';
 import type { MessageOptions } from '../link.ts';
 
 export interface SendOptions extends MessageOptions {
@@ -38,6 +39,8 @@ export interface SendStatus {
   sha256?: string;
   /** The numbers that each fault hit, as `3,7-9`. */
   injected: Partial<Record<SegmentFault | 'cutTail', string>>;
+  /** What a consumer said became of it. */
+  answer?: Outcome;
   /** Why it failed, or what it is waiting for. */
   problem?: Problem;
 }

@@ -1,12 +1,15 @@
 import { formatRanges } from '../../core/ranges.ts';
 import { checkFaults } from '../../core/sending/faults.ts';
-import { FEEDBACK_PREFIX, type Feedback } from '../../core/wire/feedback.ts';
+import { formatCount, plural } from '../../core/text/format.ts';
+import { FEEDBACK_PREFIX, type Feedback, type Outcome } from '../../core/wire/feedback.ts';
 import { FeedbackListener } from './feedback-listener.ts';
 import { randomPayload, type Payload } from './payload.ts';
 import { Schedule, type DueStep } from './schedule.ts';
 import { Segmenter } from './segmenter.ts';
 import type { SendOptions, SendStatus } from './send-request.ts';
 import { Transmission, type SendContext } from './transmission.ts';
+
+const TEST_IT = 'To learn what it does wrong, run `segwatch test`.';
 
 /** One payload on its way out. It starts on creation, and bad options throw before anything connects. */
 export class Send {
@@ -22,6 +25,7 @@ export class Send {
   readonly #schedule: Schedule;
   readonly #transmission: Transmission;
   readonly #listener: FeedbackListener | undefined;
+  #answer: Outcome | undefined;
   #resent = 0;
   #activeAt = 0;
 
@@ -73,6 +77,7 @@ export class Send {
       size: this.#size,
       resent: this.#resent + progress.resent,
       sha256: this.#segmenter.sha256,
+      ...(isOver && this.#answer && { answer: this.#answer }),
       injected: Object.fromEntries(
         injected.map(([fault, numbers]) => [fault, formatRanges(numbers.ranges().slice(0, 5_000))]),
       ),
@@ -100,6 +105,7 @@ export class Send {
   async #turn(now: number): Promise<void> {
     const transmission = this.#transmission;
     const { publisher, signal } = transmission;
+    if (this.#answer) return this.#conclude(this.#answer, await this.#segmenter.digest());
     const step = this.#schedule.next(now);
     if (step) return this.#publish(step);
     const { dueAt } = this.#schedule;
@@ -131,14 +137,28 @@ export class Send {
     }
   }
 
+  #conclude(answer: Outcome, sha256: string | undefined): void {
+    let message: string | undefined;
+    if ('failed' in answer) message = `The receiver reports a failure: ${answer.failed.slice(0, 500)}`;
+    else if ((answer.size ?? this.#size) !== this.#size)
+      message = `The consumer said done, but it has ${plural(answer.size ?? 0, 'byte')}, and we sent ${formatCount(this.#size)}. ${TEST_IT}`;
+    else if ((answer.sha256 ?? sha256) !== sha256)
+      message = `The consumer said done, but it has other bytes: its SHA-256 is ${answer.sha256?.slice(0, 16)}…, and ours is ${sha256?.slice(0, 16)}…. ${TEST_IT}`;
+    if (message === undefined) this.#transmission.end('delivered');
+    else this.#transmission.end('failed', { code: 'not-delivered', message });
+  }
+
   #hear(feedback: Feedback): void {
-    if (feedback.id !== this.id) return;
-    if ('done' in feedback) return this.#transmission.end('delivered');
-    if ('failed' in feedback) {
-      const message = `The receiver reports a failure: ${feedback.failed.slice(0, 500)}`;
-      return this.#transmission.end('failed', { code: 'not-delivered', message });
+    const { id, ...said } = feedback;
+    if (id !== this.id || this.#answer) return;
+    if (!('missing' in said)) {
+      this.#answer = said;
+      const { sha256 } = this.#segmenter;
+      // An answer can come before we have read all of the payload. Our loop then hashes the rest first.
+      if (sha256 === undefined && 'sha256' in said) return this.#transmission.signal.notify();
+      return this.#conclude(said, sha256);
     }
-    this.#schedule.request(feedback.missing);
+    this.#schedule.request(said.missing);
     // Requests that bring no resend must not keep a sender alive for ever.
     if (this.#schedule.dueAt < Infinity) this.#activeAt = this.#context.platform.now();
     this.#transmission.signal.notify();

@@ -2,7 +2,7 @@ import type { Bytes } from '../../core/bytes.ts';
 import type { Arrival, ArrivalKind } from '../../core/tracking/arrival.ts';
 import { fingerprint } from '../../core/tracking/fingerprint.ts';
 import type { Transfer } from '../../core/tracking/transfer.ts';
-import { claimedDigest } from '../../core/wire/headers.ts';
+import { digestToCompute } from '../../core/wire/headers.ts';
 import type { Platform } from '../platform.ts';
 import { joinPieces, type Piece } from './folder.ts';
 
@@ -35,7 +35,7 @@ export function* allNumbers({ identity }: Transfer): Generator<number> {
 
 /** What the stored bytes of a whole transfer are now. */
 export interface ReadBack {
-  /** Only where the sender gave one to compare with. */
+  /** Only where the sender gave one to compare with, or listens for ours. */
   digest: string | undefined;
   /** The first segment that no longer has the fingerprint that it came with. */
   damagedAt: number | undefined;
@@ -48,8 +48,8 @@ export async function readBack(
   platform: Platform,
 ): Promise<ReadBack | undefined> {
   const { ledger, labels, identity } = transfer;
-  const claimed = claimedDigest(labels);
-  const hasher = claimed && platform.createHasher(ledger.bytes, claimed.algorithm);
+  const algorithm = digestToCompute(labels);
+  const hasher = algorithm && platform.createHasher(ledger.bytes, algorithm);
   let damagedAt: number | undefined;
   for (let next = 0; next < identity.total;) {
     if (next > 0) await new Promise<void>((resolve) => platform.setTimer(0, resolve));

@@ -3,12 +3,14 @@ import { create } from 'zustand';
 import { attempt, invalid } from '../../../core/errors.ts';
 import { SEGMENT_FAULTS } from '../../../core/sending/faults.ts';
 import { formatBytes } from '../../../core/text/format.ts';
+import { parseCount } from '../../../core/text/quantities.ts';
 import { parseTarget } from '../../../core/wire/address.ts';
 import { useWatching, whenSettled } from '../../state/watching.ts';
 import { CopyButton } from '../../ui/clipboard.tsx';
 import { Consent } from '../../ui/consent.tsx';
 import { Dialog } from '../../ui/dialog.tsx';
 import { Check, Choices, Field } from '../../ui/fields.tsx';
+import { ConsumerTest } from './consumer-test.tsx';
 import { FAULT_NAMES } from './fault-names.ts';
 import { Samples } from './samples.tsx';
 import { blankForm, commandOf, readForm, type ReadForm, type SendForm } from './send-form.ts';
@@ -132,6 +134,7 @@ export function SendDialog({ droppedFile }: { droppedFile?: File }): ReactNode {
           {field('headers', 'Extra headers', 'name: value', 2)}
         </div>
       </details>
+      <ConsumerTest target={target} seed={attempt(() => parseCount(form.seed)).value ?? 1} />
     </Dialog>
   );
 }

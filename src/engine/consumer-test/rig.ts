@@ -1,0 +1,38 @@
+/** What Node adds to a consumer test. The page has none of it, and goes by `done` alone. */
+export interface Rig {
+  output?: Output;
+  consumer?: ConsumerProcess;
+  queue?: TestedQueue;
+}
+
+/** The folder that the consumer writes to. */
+export interface Output {
+  /** The files that are new or changed since the test began, as they are now. */
+  list(): Promise<OutputFile[]>;
+}
+
+/** The same object for as long as the file does not change. */
+export interface OutputFile {
+  name: string;
+  size: number;
+  sha256: string;
+  /** When we first saw it like this. */
+  since: number;
+}
+
+export interface ConsumerProcess {
+  /** How it ended by itself, until it is started again. */
+  readonly exit: { isClean: boolean; description: string } | undefined;
+  /** Does nothing if it is running. */
+  start(): Promise<void>;
+  stop(): Promise<void>;
+}
+
+export interface TestedQueue {
+  /** Messages that no consumer holds. */
+  waiting(): Promise<number>;
+  /** Whether the consumer keeps giving some message back. */
+  isRequeueing(): Promise<boolean>;
+  /** Present only if the user has allowed it. */
+  purge?(): Promise<void>;
+}

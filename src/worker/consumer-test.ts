@@ -1,0 +1,22 @@
+import { messageOf } from '../core/errors.ts';
+import { formatTarget, type Target } from '../core/wire/address.ts';
+import type { Dial } from '../engine/link.ts';
+import { Series } from '../engine/consumer-test/series.ts';
+import { browserPlatform as platform } from './platform.ts';
+import type { ConsumerTestView } from './protocol.ts';
+
+/** Starts the series. Trouble with the broker ends it with an error, as a lack of evidence does. */
+export function startConsumerTest(
+  target: Target,
+  seed: number,
+  dial: Dial,
+  show: (view: ConsumerTestView) => void,
+): Series {
+  const onChange = (): void => show({ ...series.status, target: formatTarget(target) });
+  const series: Series = new Series({ target, seed }, {}, { dial, platform, onChange });
+  series.run().catch((error: unknown) => {
+    series.status.error = messageOf(error);
+    onChange();
+  });
+  return series;
+}
