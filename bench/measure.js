@@ -34,6 +34,17 @@ export function peakResident(pid) {
   }
 }
 
+/** What these DevTools sessions hold after a collection, in MiB. */
+export async function heapOf(sessions) {
+  let bytes = 0;
+  for (const session of sessions) {
+    await session('HeapProfiler.collectGarbage');
+    const { usedSize, backingStorageSize = 0 } = await session('Runtime.getHeapUsage');
+    bytes += usedSize + backingStorageSize;
+  }
+  return Math.round(bytes / MIB);
+}
+
 export async function fileDigest(path) {
   const hash = createHash('sha256');
   for await (const chunk of createReadStream(path, { highWaterMark: MIB })) hash.update(chunk);

@@ -44,14 +44,14 @@ export const nodeSpeed = {
     );
     report(
       'a 2 GiB file from `send` to `receive`',
-      '80% of plain amqplib; under 200 MiB each',
+      '85% of plain amqplib; under 250 MiB each',
       `${speed(SIZE, ours.ms)}: ${percent(plain.ms / ours.ms)} of plain (${speed(SIZE, plain.ms)}); peaks of ${sendPeak} and ${receivePeak} MiB`,
     );
-    for (const segmentSize of [1_000_000, 4_000_000]) {
+    for (const segmentSize of [1_000_000, 4_194_296]) {
       const { peaks } = await commands('--segment-size', String(segmentSize))();
       report(
         `the same in ${segmentSize.toLocaleString('en')}-byte segments (one run)`,
-        'under 200 MiB each',
+        'under 250 MiB each',
         `peaks of ${peaks.map(Math.round).join(' and ')} MiB`,
       );
     }
@@ -60,7 +60,7 @@ export const nodeSpeed = {
 };
 
 /** Resolves to the process's peak resident size. */
-async function runToEnd(args, url) {
+export async function runToEnd(args, url) {
   const child = spawn(process.execPath, args, {
     env: { ...process.env, SEGWATCH_URL: url },
     stdio: 'ignore',

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { setTimeout as pause } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
 import { ROOT } from '../scripts/setup/run.js';
-import { fileDigest, fill, interleaved, MIB, peakResident, report, speed, times } from './measure.js';
+import { fileDigest, fill, heapOf, interleaved, MIB, peakResident, report, speed, times } from './measure.js';
 import { inDashboard, smoothness, withStream } from './page-speed.js';
 import { watch } from './pages/dashboard.js';
 
@@ -88,13 +88,7 @@ export const pageScale = {
         const sessions = [tab.session, await tab.workerSession()];
         const sizes = [];
         for (let round = 1; round <= 4; round++) {
-          let bytes = 0;
-          for (const session of sessions) {
-            await session('HeapProfiler.collectGarbage');
-            const { usedSize, backingStorageSize = 0 } = await session('Runtime.getHeapUsage');
-            bytes += usedSize + backingStorageSize;
-          }
-          sizes.push(Math.round(bytes / MIB));
+          sizes.push(await heapOf(sessions));
           if (round === 4) return sizes;
           const { lastId } = await fill(rig.channel, 'memory', batch);
           await tab.run(

@@ -4,7 +4,7 @@ import { bareSocket, makeRandomFile, stockPublisher, stockReceiver } from './pag
 import { prepare, sendFile, watch } from './pages/dashboard.js';
 import { withProcessorTime } from './processor-time.js';
 
-const LARGE = { size: 128_000_000, segmentSize: 100_000 };
+export const LARGE = { size: 128_000_000, segmentSize: 100_000 };
 const SMALL = { size: 100_000 * 1024 - 1, segmentSize: 1024 };
 const STOMPJS = readFileSync(
   new URL('../node_modules/@stomp/stompjs/bundles/stomp.umd.js', import.meta.url),
@@ -19,7 +19,7 @@ export async function inDashboard({ browser, url }, action) {
   return result;
 }
 
-async function inBlankPage({ browser, url }, action) {
+export async function inBlankPage({ browser, url }, action) {
   const tab = await browser.openTab(`${url}health`);
   await tab.run(`${STOMPJS}; new Promise((resolve) => setTimeout(resolve, 1500))`);
   const result = await action(tab);
@@ -86,7 +86,7 @@ export const pageSpeed = {
   async bare(rig) {
     reportRace(
       '128 MB in 100,000-byte segments, no digest',
-      '4× stompjs; 60% of the ceiling',
+      '4.5× stompjs; 75% of the ceiling',
       LARGE.size,
       await watchRace(rig, 'bare', { ...LARGE, isBare: true }),
     );
@@ -95,7 +95,7 @@ export const pageSpeed = {
   async digest(rig) {
     reportRace(
       'the same with a digest, until verified',
-      '3× stompjs',
+      '3.5× stompjs',
       LARGE.size,
       await watchRace(rig, 'digest', LARGE),
     );
@@ -124,7 +124,7 @@ export const pageSpeed = {
   async small(rig) {
     reportRace(
       '100,000 segments of 1 KiB',
-      '1.5× stompjs',
+      '90% of the ceiling',
       SMALL.size,
       await watchRace(rig, 'small', { ...SMALL, isBare: true }),
     );

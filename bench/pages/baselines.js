@@ -43,8 +43,15 @@ export function stockReceiver({ broker, headers, count }) {
       segments.reduce((offset, segment) => (whole.set(segment, offset), offset + segment.length), 0);
       resolve({ ms: performance.now() - startedAt });
     };
-    client.onConnect = () =>
-      client.subscribe(headers.destination, onMessage, { ...headers, ack: 'client', 'prefetch-count': 256 });
+    client.onConnect = () => {
+      client.watchForReceipt('subscribed', () => (window.isSubscribed = true));
+      client.subscribe(headers.destination, onMessage, {
+        ...headers,
+        ack: 'client',
+        'prefetch-count': 256,
+        receipt: 'subscribed',
+      });
+    };
     client.activate();
   });
 }

@@ -1,7 +1,7 @@
 // These run inside the built dashboard, and drive it through its page as a user does.
 
-/** Installs the helpers that the others use, and by default waits for the page to be at rest. */
-export async function prepare(waits = true) {
+/** Installs the helpers that the others use, and waits for the page to be at rest in that state, unless it is null. */
+export async function prepare(connection = 'waiting') {
   window.until = (test) =>
     new Promise((resolve) => {
       const look = () => test() && (observer.disconnect(), resolve(test()));
@@ -32,9 +32,10 @@ export async function prepare(waits = true) {
     await new Promise((resolve) => setTimeout(resolve, 1_000));
     return { ms, frames, longTasks: [...tasks, ...observer.takeRecords()].map(({ duration }) => duration) };
   };
-  if (!waits) return;
+  if (!connection) return;
   await window.until(
-    () => document.querySelector('.sparkline svg') && document.querySelector('[data-connection=waiting]'),
+    () =>
+      document.querySelector('.sparkline svg') && document.querySelector(`[data-connection=${connection}]`),
   );
   await new Promise((resolve) => setTimeout(resolve, 1_500));
 }
@@ -61,6 +62,50 @@ export async function watch({ source, state, finished }) {
   );
   await Promise.race([window.until(isDrawn), timeout]);
   return result;
+}
+
+/** Drops a capture on the page, and ends when all of it is listed as verified. */
+export function openCapture({ transfers, digest }) {
+  const entries = Array.from({ length: transfers }, (_, index) => {
+    const at = Date.now() + index;
+    const identity = {
+      key: `t${index}`,
+      ordinal: index,
+      source: 'tap:x/#',
+      destination: 'queue:q',
+      total: 1,
+      startedAt: at,
+    };
+    const headers = { 'transfer-id': identity.key, 'transfer-size': '5', 'transfer-sha256': digest };
+    const marks = {
+      ambiguous: false,
+      beganWithWatch: false,
+      untimed: false,
+      begunAgain: false,
+      payloadDropped: false,
+    };
+    const facts = {
+      state: 'verified',
+      headers,
+      conflicts: [],
+      outages: [],
+      missingBelow: 0,
+      ...marks,
+      digest,
+    };
+    const log = { seq: [0], at: [at], size: [5], fingerprint: [1], kind: [0] };
+    return `${JSON.stringify({ transfer: { identity, facts, log, duplicates: 0 }, payloadBytes: 5 })}\nhello`;
+  });
+  const dataTransfer = new DataTransfer();
+  dataTransfer.items.add(
+    new File([`{"format":"segwatch-capture","version":1}\n${entries.join('')}`], 'many.segwatch'),
+  );
+  return window.measure(
+    () => dispatchEvent(new DragEvent('drop', { dataTransfer })),
+    () =>
+      document.querySelector('[data-state=verified]') &&
+      document.querySelector('.totals').textContent.includes(`Finished${transfers.toLocaleString('en-US')}N`),
+  );
 }
 
 export async function sendFile({ queue }) {

@@ -32,6 +32,8 @@ export interface Link {
    * back too often. Acknowledge nothing while this is pending.
    */
   cancel(): Promise<void>;
+  /** Slows the deliveries to a trickle, or lets them flow again. A browser's socket cannot do that. */
+  setHeld?(isHeld: boolean): void;
   close(reason?: SegwatchError): void;
 }
 

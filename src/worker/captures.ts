@@ -27,8 +27,9 @@ export async function saveCapture(
 export async function showCapture(
   receiver: Receiver,
   file: Blob,
+  onProgress: (share: number) => void,
 ): Promise<{ keys: string[]; warning?: string }> {
-  const { transfers, store, warning } = await openCapture(blobExtent(file), browserPlatform);
+  const { transfers, store, warning } = await openCapture(blobExtent(file), browserPlatform, onProgress);
   for (const transfer of transfers) receiver.adopt(transfer, store);
   return { keys: transfers.map(({ identity }) => identity.key), warning };
 }

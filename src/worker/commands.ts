@@ -163,7 +163,12 @@ export function createCommands(): Commands {
       turns.run(async () =>
         (await import('./captures.ts')).saveCapture(receiver, transfersOf(keys), withPayloads),
       ),
-    openCapture: async (file) => (await import('./captures.ts')).showCapture(receiver, file),
+    openCapture: async (file) => {
+      const show = (share: number | null): void => updates.refresh('opening', () => share);
+      show(0);
+      const { showCapture } = await import('./captures.ts');
+      return showCapture(receiver, file, show).finally(() => show(null));
+    },
     replay: (keys, target, speed) => sends.replay(transfersOf(keys), receiver, target, speed, dial),
 
     setChatMembership: (membership) => chatController.setMembership(membership, dial),

@@ -146,6 +146,8 @@ export interface Update {
   archive?: ArchiveView;
   queues?: Changes<QueueView>;
   sends?: SendView[];
+  /** How much of a capture has been read, from 0 to 1. Null once it is open. */
+  opening?: number | null;
   consumerTest?: ConsumerTestView;
   storesElsewhere?: StoreElsewhere[];
   /** Null once it has ended. */
@@ -258,6 +260,7 @@ export interface DetailUpdate {
   outages: Outage[];
   findings: WordedFinding[];
   headers: Headers;
+  headersDropped?: boolean;
   digest?: string;
   isUntimed: boolean;
 }

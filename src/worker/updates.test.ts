@@ -62,12 +62,25 @@ test('a rush of small transfers makes at most ten updates a second, after the fi
   expect(sent.length).toBeLessThanOrEqual(11);
 });
 
-test('while a source is behind its broker, the page is asked to draw a third as often', async () => {
+test('while a source is behind its broker, the page is asked to draw a fifth as often', async () => {
   const { sent, arrive, tracker } = await bench(1);
   for (const segment of segmentsOf(randomBytes(1_000), 1).slice(0, 100)) {
     tracker.noteBehind('consume:q', Date.now(), Date.now());
     await arrive(segment);
     await vi.advanceTimersByTimeAsync(10);
   }
-  expect(sent).toHaveLength(4);
+  expect(sent).toHaveLength(3);
+});
+
+test('meanwhile the detail of a long transfer waits, but not once it has its verdict', async () => {
+  const { updates, sent, arrive, tracker } = await bench(1);
+  const segments = segmentsOf(randomBytes(300), 1);
+  updates.select((await arrive(segments[0]!)).identity.key);
+  for (const segment of segments.slice(1)) {
+    tracker.noteBehind('consume:q', Date.now(), Date.now());
+    await arrive(segment);
+    await vi.advanceTimersByTimeAsync(4);
+  }
+  await vi.advanceTimersByTimeAsync(100);
+  expect(sent.flatMap(({ detail }) => detail?.log.seq.length ?? [])).toEqual([301]);
 });

@@ -1,4 +1,5 @@
 import { explain } from '../core/findings/findings.ts';
+import { LIMITS } from '../core/limits.ts';
 import { sliceLog } from '../core/tracking/arrival.ts';
 import type { PlainMessage } from '../core/tracking/plain-message.ts';
 import { knownMissing } from '../core/tracking/summary.ts';
@@ -14,12 +15,16 @@ type Section = Exclude<
 
 const LEAST_GAP_MS = 100;
 /** While we are behind the broker, catching up matters more than a fluid picture. */
-const BEHIND_GAP_MS = 300;
-const MOST_GAP_MS = 400;
+const BEHIND_GAP_MS = 500;
+const MOST_GAP_MS = 500;
+/** The map and the chart cost the most to draw, so meanwhile they are drawn only this often. */
+const BEHIND_DETAIL_MS = 1_500;
+/** It takes this long to learn that a long transfer has left us behind. */
+const YOUNG_MS = 300;
 /** A page that is slow to draw is asked less often, so that drawing leaves the processor to receiving. */
 const GAP_PER_DRAW = 10;
 // These keep each update small enough for the page to take it within a frame or two.
-const ROWS_PER_UPDATE = 500;
+const ROWS_PER_UPDATE = 2_000;
 const ARRIVALS_PER_UPDATE = 50_000;
 
 /** Gathers changes, and gives the page one batch at a time: the next only after it has answered. */
@@ -33,7 +38,8 @@ export class Updates {
   readonly #sections = new Map<Section, () => Update[Section]>();
   /** What the page has, so that one that stops answering does not make removals pile up. */
   readonly #shown = new WeakSet<Transfer>();
-  #selected: { key: string; transfer?: Transfer; logSent: number; isDirty: boolean } | undefined;
+  #selected:
+    { key: string; transfer?: Transfer; logSent: number; isDirty: boolean; shownAt: number } | undefined;
   #isUnanswered = false;
   #isUrgent = false;
   #timer: ReturnType<typeof setTimeout> | undefined;
@@ -77,7 +83,7 @@ export class Updates {
   }
 
   select(key: string | undefined): void {
-    this.#selected = key === undefined ? undefined : { key, logSent: 0, isDirty: true };
+    this.#selected = key === undefined ? undefined : { key, logSent: 0, isDirty: true, shownAt: Date.now() };
     this.#sendSoon();
   }
 
@@ -105,6 +111,8 @@ export class Updates {
     try {
       await this.#deliver(this.#take());
     } finally {
+      // Rows that are only waiting their turn, as those of a capture are, need no pause.
+      this.#isUrgent ||= this.#changed.size > ROWS_PER_UPDATE && this.#receiver.tracker.open.size === 0;
       const leastMs = this.#receiver.tracker.isBehind(Date.now()) ? BEHIND_GAP_MS : LEAST_GAP_MS;
       this.#gapMs = Math.min(
         Math.max((performance.now() - this.#sentAt) * GAP_PER_DRAW, leastMs),
@@ -137,11 +145,22 @@ export class Updates {
     return update;
   }
 
+  #putsOff({ state, identity }: Transfer, shownAt: number): boolean {
+    const now = Date.now();
+    if (state !== 'receiving' || identity.total <= LIMITS.prefetch) return false;
+    return (
+      now - identity.startedAt < YOUNG_MS ||
+      (this.#receiver.tracker.isBehind(now) && now - shownAt < BEHIND_DETAIL_MS)
+    );
+  }
+
   #takeDetail(): DetailUpdate | undefined {
     const selected = this.#selected;
     if (!selected?.isDirty) return undefined;
-    selected.isDirty = false;
     const transfer = this.#receiver.tracker.get(selected.key);
+    if (transfer && this.#putsOff(transfer, selected.shownAt)) return undefined;
+    selected.isDirty = false;
+    selected.shownAt = Date.now();
     if (!transfer) return undefined;
     const { ledger, facts } = transfer;
     const logFrom = transfer === selected.transfer ? selected.logSent : 0;
@@ -156,6 +175,7 @@ export class Updates {
       outages: facts.outages,
       findings: explain(transfer),
       headers: facts.headers,
+      headersDropped: facts.headersDropped,
       digest: facts.digest,
       isUntimed: facts.untimed,
     };

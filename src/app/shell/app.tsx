@@ -1,5 +1,6 @@
 import { lazy, useEffect, type ReactNode } from 'react';
 import { openCaptureFile } from '../features/captures/capture-actions.ts';
+import { OpeningNotice } from '../features/captures/opening-notice.tsx';
 import { ConnectionNotices } from '../features/connection/connection-notices.tsx';
 import { JournalNotices } from '../features/journal/journal-notices.tsx';
 import { StuckNotice } from '../features/send/stuck-notice.tsx';
@@ -29,6 +30,7 @@ export function App(): ReactNode {
       <main className="stack">
         <ConnectionNotices />
         <SourceNotices />
+        <OpeningNotice />
         {(view === 'transfers' || view === 'queues') && (
           <>
             <JournalNotices />

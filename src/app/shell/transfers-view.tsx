@@ -17,7 +17,7 @@ const SendList = lazy(() => import('../features/send/send-list.tsx'));
 const ListFooter = lazy(() => import('../features/journal/list-footer.tsx'));
 
 export function TransfersView(): ReactNode {
-  const isEmpty = useLive((live) => live.transfers.length === 0);
+  const isEmpty = useLive((live) => live.transfers.length === 0 && typeof live.opening !== 'number');
   const hasSends = useSends(({ sends }) => sends.length > 0);
   const isLinked = useLocation((location) => location.item !== undefined);
   const showsWelcome = isEmpty && !isLinked;

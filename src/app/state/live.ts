@@ -35,6 +35,8 @@ interface Live {
   sources: SourceView[];
   sends: SendView[];
   consumerTest?: ConsumerTestView;
+  /** How much of a capture has been read, while one is being opened. */
+  opening?: number | null;
   storesElsewhere: StoreElsewhere[];
   stuckSample: StuckSample | null;
   alerts: Record<string, Problem | undefined>;
@@ -100,6 +102,7 @@ export function applyUpdate(update: Update): void {
       stuckSample = shown.stuckSample,
     } = update;
     const change: Partial<Live> = { sources, sends, stuckSample, alerts, chatLines, chatStatus, attachments };
+    if (update.opening !== undefined) change.opening = update.opening;
     if (update.consumerTest) change.consumerTest = update.consumerTest;
     if (update.storesElsewhere) change.storesElsewhere = update.storesElsewhere;
     if (shown.isPaused) return { ...change, detail: update.detail?.logFrom === 0 ? detail : shown.detail };

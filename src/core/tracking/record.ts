@@ -67,6 +67,7 @@ export const factsSchema = v.object({
   begunAgain: v.boolean(),
   payloadDropped: v.boolean(),
   countsFromOne: v.optional(v.boolean()),
+  headersDropped: v.optional(v.boolean()),
   savedMidway: v.optional(v.boolean()),
   damagedAt: v.optional(seqSchema),
   digest: v.optional(v.string()),

@@ -2,6 +2,7 @@ import type { Settings } from '../limits.ts';
 import type { Arrival, ArrivalKind, Sighting } from './arrival.ts';
 import { Finished } from './finished.ts';
 import { Grouping } from './grouping.ts';
+import { hasHeavyHeaders, HeaderBudget } from './header-budget.ts';
 import { keyOf, Keys } from './keys.ts';
 import type { Placement } from './placement.ts';
 import { SourceHealth } from './source-health.ts';
@@ -31,6 +32,9 @@ export interface Tracked {
   arrival: Arrival;
 }
 
+/** Of the memory that the settings allow for payloads, large headers may take this much again. */
+const HEADER_SHARE = 1 / 16;
+
 /** All transfers of all sources. It has no clock: time comes with each call. */
 export class Tracker {
   settings: Settings;
@@ -40,6 +44,7 @@ export class Tracker {
   /** Those that can still take segments and have no verdict. */
   readonly #open = new Set<Transfer>();
   readonly #finished = new Finished();
+  readonly #headers = new HeaderBudget();
   readonly #grouping = new Grouping((source) => ({
     graceMs: this.settings.graceMs,
     stallMs: this.settings.stallMs,
@@ -137,6 +142,7 @@ export class Tracker {
     this.#open.delete(transfer);
     this.#keys.release(transfer.identity.key);
     this.#finished.delete(transfer);
+    this.#headers.delete(transfer);
     this.#grouping.remove(transfer);
     this.#listener.removed(transfer);
   }
@@ -234,12 +240,14 @@ export class Tracker {
   }
 
   #begin(arrival: Arrival, custody: Custody): Transfer {
-    const { destination, total, seq, fingerprint, at, labels, headers } = arrival;
+    const { destination, total, seq, fingerprint, at } = arrival;
+    // A header's value is cut from the text of them all, and would keep that alive after they are let go.
+    const { labels, headers } = hasHeavyHeaders(arrival.headers) ? copyOf(arrival) : arrival;
     const source = arrival.source.name;
     const ordinal = ++this.#count;
     const key = this.#keys.take(keyOf({ id: labels.id, destination, total, seq, fingerprint }));
     const identity = { key, ordinal, source, destination, total, startedAt: at };
-    const transfer = new Transfer(identity, freshFacts(headers, arrival), custody);
+    const transfer = new Transfer(identity, freshFacts(headers, { ...arrival, labels }), custody);
 
     const health = this.health(source);
     const { outage } = health;
@@ -252,7 +260,18 @@ export class Tracker {
     this.#all.set(key, transfer);
     this.#open.add(transfer);
     this.#grouping.add(transfer);
+    this.#fitHeaders(transfer);
     return transfer;
+  }
+
+  /** The oldest large headers are let go. A transfer whose very labels are that large goes with them. */
+  #fitHeaders(added: Transfer): void {
+    this.#headers.add(added);
+    for (const transfer of this.#headers.takeSurplus(this.settings.memoryBytes * HEADER_SHARE)) {
+      transfer.forgetOtherHeaders();
+      if (hasHeavyHeaders(transfer.facts.headers)) this.remove(transfer);
+      else this.#mark(transfer, 'headersDropped');
+    }
   }
 
   #expire(transfer: Transfer, by: 'time' | 'limit'): void {
@@ -295,4 +314,8 @@ export class Tracker {
     this.#listener.changed(transfer);
     if (transfer.state !== previous) this.#listener.stateChanged(transfer, previous);
   }
+}
+
+function copyOf({ labels, headers }: Arrival): Pick<Arrival, 'labels' | 'headers'> {
+  return JSON.parse(JSON.stringify({ labels, headers })) as Arrival;
 }

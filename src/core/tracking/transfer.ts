@@ -48,6 +48,8 @@ export interface TransferFacts {
   payloadDropped: boolean;
   /** A message numbered with its very total followed, as from a sender that counts from 1. */
   countsFromOne?: boolean;
+  /** Its headers were large, and all but ours were let go. */
+  headersDropped?: boolean;
   /** It was still arriving when the capture that it comes from was saved. */
   savedMidway?: boolean;
   /** The first segment whose stored bytes are no longer those that arrived. */
@@ -80,7 +82,8 @@ export type Mark =
   | 'begunAgain'
   | 'payloadDropped'
   | 'countsFromOne'
-  | 'savedMidway';
+  | 'savedMidway'
+  | 'headersDropped';
 
 export interface TransferIdentity {
   /** Unique in a tracker. It is the sender's id where that is possible, and else made from its first segment. */

@@ -44,5 +44,5 @@ test('damage is named, and foreign or later files are refused', async () => {
     'damaged after 0 transfers',
   );
   await expect(open('')).rejects.toThrow('not a Segwatch capture');
-  await expect(open('{"format":"segwatch-capture","version":2}\n')).rejects.toThrow('Update Segwatch');
+  await expect(open('{"format":"segwatch-capture","version":3}\n')).rejects.toThrow('Update Segwatch');
 });

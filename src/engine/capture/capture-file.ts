@@ -16,6 +16,7 @@ import { SegmentPlaces } from '../store/segment-places.ts';
 
 const FORMAT = 'segwatch-capture';
 const LATEST_VERSION = 2;
+const BLOCK_BYTES = MIB;
 const LONGEST_LINE_BYTES = 256 * MIB;
 
 /** A capture's first line. `storedVersionOf` says which version its transfers need. */
@@ -48,7 +49,12 @@ export async function captureEntry(
 }
 
 /** Reads as much as is whole. Payloads stay in the file, and their digests are computed afresh. */
-export async function openCapture(file: Extent, platform: Platform): Promise<OpenedCapture> {
+export async function openCapture(
+  saved: Extent,
+  platform: Platform,
+  onProgress?: (share: number) => void,
+): Promise<OpenedCapture> {
+  const file = readingAhead(saved);
   const first = await readLine(file, 0, 1_000);
   const start = first && readJson(startSchema, first.text);
   if (!first || !start)
@@ -60,8 +66,9 @@ export async function openCapture(file: Extent, platform: Platform): Promise<Ope
   }
 
   const transfers: Transfer[] = [];
-  const store = new CaptureStore(file);
+  const store = new CaptureStore();
   for (let offset = first.end; offset < file.length;) {
+    onProgress?.(offset / file.length);
     const line = await readLine(file, offset, LONGEST_LINE_BYTES);
     const entry = line && readJson(entrySchema, line.text);
     // Whether the bytes were kept is this file's own matter.
@@ -81,9 +88,12 @@ export async function openCapture(file: Extent, platform: Platform): Promise<Ope
       return { transfers, store, warning };
     }
     if (transfer.facts.payloadDropped) continue;
-    store.locate(transfer, line.end, heldSegments(transfer));
+    const segments = heldSegments(transfer);
+    store.locate(transfer, saved, line.end, segments);
     if (transfer.isWhole) {
-      const read = claimedDigest(transfer.labels) ? await readBack(transfer, store, platform) : undefined;
+      const read = claimedDigest(transfer.labels)
+        ? await readBack(transfer, new CaptureStore().locate(transfer, file, line.end, segments), platform)
+        : undefined;
       transfer.conclude({ ...transfer.facts, digest: read?.digest });
     }
   }
@@ -100,6 +110,19 @@ function bringToRest(transfer: Transfer): void {
 
 function heldSegments({ ledger }: Transfer): { seq: number; size: number }[] {
   return [...logEntries(ledger.log)].filter(({ kind }) => isNew(kind)).sort((a, b) => a.seq - b.seq);
+}
+
+/** Each read of a browser's file is a slow round trip, and a capture may have thousands of small entries. */
+function readingAhead(file: Extent): Extent {
+  let block = { offset: 0, bytes: new Uint8Array(0) };
+  async function read(name: string, offset: number, length: number): Promise<Bytes> {
+    if (length > BLOCK_BYTES / 2) return file.folder.read(name, offset, length);
+    const end = Math.min(offset + length, file.length);
+    if (offset < block.offset || end > block.offset + block.bytes.length)
+      block = { offset, bytes: await file.folder.read(name, offset, BLOCK_BYTES) };
+    return block.bytes.subarray(offset - block.offset, end - block.offset);
+  }
+  return { ...file, folder: { read } };
 }
 
 async function readLine(
@@ -121,22 +144,23 @@ async function readLine(
 
 /** The payloads of an opened capture, read from the file when they are asked for. */
 class CaptureStore implements StoredPayloads {
-  readonly #file: Extent;
   readonly #places = new WeakMap<Transfer, SegmentPlaces>();
 
-  constructor(file: Extent) {
-    this.#file = file;
-  }
-
   /** The segments follow one another from `start`. */
-  locate(transfer: Transfer, start: number, segments: readonly { seq: number; size: number }[]): void {
-    const places = new SegmentPlaces(this.#file);
+  locate(
+    transfer: Transfer,
+    file: Extent,
+    start: number,
+    segments: readonly { seq: number; size: number }[],
+  ): this {
+    const places = new SegmentPlaces(file);
     let offset = start;
     for (const { seq, size } of segments) {
       places.locate(seq, offset, size);
       offset += size;
     }
     this.#places.set(transfer, places);
+    return this;
   }
 
   pieces(transfer: Transfer, numbers: Iterable<number>): Promise<Piece[] | undefined> {

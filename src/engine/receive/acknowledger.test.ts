@@ -32,3 +32,20 @@ test.each([
 ])('%s', async (_, deliveries, sizes) => {
   expect(await batchesOf(deliveries)).toEqual(sizes);
 });
+
+test('a slow disk holds the link back, and is kept going while acknowledgements are suspended', async () => {
+  const events: string[] = [];
+  let finishFlush = () => {};
+  const link = {
+    ack: () => events.push('ack'),
+    setHeld: (isHeld: boolean) => events.push(isHeld ? 'hold' : 'release'),
+  };
+  const intake = { flush: () => new Promise<void>((resolve) => (finishFlush = resolve)) } as Intake;
+  const acknowledger = new Acknowledger(link as unknown as Link, intake, nodePlatform, () => {});
+  const body = new Uint8Array(4 * MIB);
+  acknowledger.suspend();
+  for (let tag = 0; tag < 8; tag++) acknowledger.add({ tag, body } as Delivery, false);
+  expect(events).toEqual(['hold']);
+  finishFlush();
+  await expect.poll(() => events).toEqual(['hold', 'release']);
+});

@@ -6,6 +6,8 @@ import type { Intake } from './intake.ts';
 
 const BATCH_SIZE = LIMITS.prefetch / 2;
 const BATCH_BYTES = 16 * MIB;
+/** One batch on its way to the disk, and the next one. Beyond that the link is held back. */
+const UNFLUSHED_BYTES = 2 * BATCH_BYTES;
 /** A batch that is not full goes once deliveries pause for this long, or after this many such looks. */
 const PAUSE_MS = 25;
 const MOST_LOOKS = 8;
@@ -24,6 +26,7 @@ export class Acknowledger {
   #isSuspended = false;
   #batch: Tag[] = [];
   #batchBytes = 0;
+  #unflushedBytes = 0;
   #isUrgent = false;
   #cancelTimer: (() => void) | undefined;
   #settling: Promise<void> | undefined;
@@ -39,6 +42,8 @@ export class Acknowledger {
   add({ tag, body }: Delivery, isUrgent: boolean): void {
     this.#batch.push(tag);
     this.#batchBytes += body.length;
+    this.#unflushedBytes += body.length;
+    if (this.#unflushedBytes >= UNFLUSHED_BYTES && !this.#hasFailed) this.#link.setHeld?.(true);
     if (this.#batch.length >= BATCH_SIZE || this.#batchBytes >= BATCH_BYTES) void this.#settle();
     else if (isUrgent && !this.#isUrgent) {
       this.#isUrgent = true;
@@ -48,7 +53,7 @@ export class Acknowledger {
     } else if (!this.#cancelTimer) this.#settleAtPause(MOST_LOOKS);
   }
 
-  /** Acknowledges nothing until `drain`, since each acknowledgement lets the broker send more. */
+  /** Acknowledges nothing until `drain`, since each acknowledgement lets the broker send more. Large batches are still flushed. */
   suspend(): void {
     this.#isSuspended = true;
   }
@@ -56,6 +61,10 @@ export class Acknowledger {
   drain(): Promise<void> {
     this.#isSuspended = false;
     return this.#settle();
+  }
+
+  get #mayFlush(): boolean {
+    return !this.#isSuspended || this.#unflushedBytes >= BATCH_BYTES;
   }
 
   /** Each flush costs a sync, so under a flood the batch is left to fill. */
@@ -68,14 +77,14 @@ export class Acknowledger {
   }
 
   #settle(): Promise<void> {
-    if (this.#isSuspended || this.#hasFailed) return Promise.resolve();
+    if (!this.#mayFlush || this.#hasFailed) return Promise.resolve();
     this.#isDueAgain = true;
     return (this.#settling ??= this.#settleWhileDue());
   }
 
   async #settleWhileDue(): Promise<void> {
     try {
-      while (this.#isDueAgain && !this.#isSuspended) {
+      while (this.#isDueAgain && this.#mayFlush) {
         this.#isDueAgain = false;
         this.#cancelTimer?.();
         this.#cancelTimer = undefined;
@@ -84,12 +93,16 @@ export class Acknowledger {
         this.#batchBytes = 0;
         this.#isUrgent = false;
         if (firstHeld >= 0) this.#settleAtPause(1);
+        const flushed = this.#unflushedBytes;
         await this.#intake.flush();
+        this.#unflushedBytes -= flushed;
+        this.#link.setHeld?.(false);
         if (this.#isSuspended) this.#batch.unshift(...batch);
         else if (batch.length > 0) this.#link.ack(batch);
       }
     } catch (cause) {
       this.#hasFailed = true;
+      this.#link.setHeld?.(false);
       this.#onFailure(cause);
     }
     this.#settling = undefined;

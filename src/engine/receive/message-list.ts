@@ -1,5 +1,6 @@
 import type { Bytes } from '../../core/bytes.ts';
 import { LIMITS } from '../../core/limits.ts';
+import { headerBytes } from '../../core/tracking/header-budget.ts';
 import type { PlainMessage } from '../../core/tracking/plain-message.ts';
 import type { Piece } from '../store/folder.ts';
 import type { PartStore } from '../store/part-store.ts';
@@ -35,7 +36,7 @@ export class MessageList {
 
   addWatched(message: PlainMessage, body: Bytes): void {
     this.#watched.set(message.key, { message, body });
-    this.#watchedBytes += body.length;
+    this.#watchedBytes += body.length + headerBytes(message.headers);
     this.#listener.messageAdded(message);
     for (const key of this.#watched.keys()) {
       const fits = this.#watched.size <= this.#limit() && this.#watchedBytes <= LIMITS.messageBodyBytes;
@@ -67,7 +68,8 @@ export class MessageList {
   /** Takes it off the list, and leaves any stored copy alone. */
   forget(key: string): void {
     const entry = this.#watched.get(key) ?? this.#consumed.get(key);
-    this.#watchedBytes -= this.#watched.get(key)?.body.length ?? 0;
+    const watched = this.#watched.get(key);
+    if (watched) this.#watchedBytes -= watched.body.length + headerBytes(watched.message.headers);
     this.#watched.delete(key);
     this.#consumed.delete(key);
     if (entry) this.#listener.messageRemoved(entry.message);

@@ -1,13 +1,14 @@
 import { KIB, type Bytes } from '../../core/bytes.ts';
 import type { Settings } from '../../core/limits.ts';
 import { isNew, type Arrival, type ArrivalKind } from '../../core/tracking/arrival.ts';
+import { hasHeavyHeaders } from '../../core/tracking/header-budget.ts';
 import type { Transfer } from '../../core/tracking/transfer.ts';
 import { SegmentFile } from './append-file.ts';
 import type { Folder, Piece } from './folder.ts';
 import type { PayloadStore } from './payload-store.ts';
 import { TaskQueue } from './task-queue.ts';
 
-/** A segment is a view that keeps its whole frame alive, so a small one is copied out of it. */
+/** A segment is a view that keeps its whole frame alive, so a small one, or one with large headers, is copied out of it. */
 const COPY_BELOW_BYTES = 16 * KIB;
 /** About what a segment costs beyond its bytes: its objects, and a large one's headers. */
 const OVERHEAD_BYTES = 600;
@@ -43,7 +44,7 @@ export class WatchStore implements PayloadStore {
     this.#options = options;
   }
 
-  put(transfer: Transfer, { seq }: Arrival, kind: ArrivalKind, payload: Bytes): void {
+  put(transfer: Transfer, { seq, headers }: Arrival, kind: ArrivalKind, payload: Bytes): void {
     if (!isNew(kind) || transfer.facts.payloadDropped) return;
     const { memoryBytes, scratchBytes } = this.#options.limits();
     const file = this.#onDisk.get(transfer);
@@ -51,7 +52,8 @@ export class WatchStore implements PayloadStore {
     else {
       const held = this.#inMemory.get(transfer) ?? { segments: new Map<number, Bytes>(), cost: 0 };
       this.#inMemory.set(transfer, held);
-      held.segments.set(seq, payload.length < COPY_BELOW_BYTES ? new Uint8Array(payload) : payload);
+      const isCopied = payload.length < COPY_BELOW_BYTES || hasHeavyHeaders(headers);
+      held.segments.set(seq, isCopied ? new Uint8Array(payload) : payload);
       held.cost += payload.length + OVERHEAD_BYTES;
       this.#memoryBytes += payload.length + OVERHEAD_BYTES;
       // One that looks too large would only push all others out before it went to disk itself.

@@ -1,3 +1,4 @@
+import type { Readable } from 'node:stream';
 import { setTimeout as delay } from 'node:timers/promises';
 import type { Channel, ChannelModel, ConfirmChannel, Message, Options, Replies } from 'amqplib';
 import { invalid, messageOf, SegwatchError } from '../../core/errors.ts';
@@ -22,6 +23,7 @@ import {
   subscriptionRefused,
 } from '../../engine/refusals.ts';
 import { nodePlatform } from '../platform.ts';
+import { ReadBrake } from './read-brake.ts';
 import { readMessage, type AmqpDelivery } from './read-message.ts';
 
 export interface AmqpPeer {
@@ -71,6 +73,7 @@ export class AmqpLink implements Link {
   readonly #channel: ConfirmChannel;
   readonly #peer: AmqpPeer;
   readonly #window = new PrefetchWindow(nodePlatform);
+  #brake: ReadBrake | undefined;
   #closedBy: SegwatchError | undefined;
   #markClosed: (error: SegwatchError) => void = () => {};
   /** Explains a channel error by what the channel was last asked to do. */
@@ -199,6 +202,13 @@ export class AmqpLink implements Link {
     this.#settle(() => this.#channel.reject((delivery as AmqpDelivery).message, requeue));
   }
 
+  setHeld(isHeld: boolean): void {
+    if (!isHeld) return this.#brake?.release();
+    this.#brake ??= new ReadBrake((this.#connection.connection as unknown as { stream: Readable }).stream);
+    this.#brake.hold();
+    this.#options?.onBacklog?.();
+  }
+
   cancel(): Promise<void> {
     return (this.#cancelled ??= Promise.race([this.#cancel(), this.closed]).then(
       () => {},
@@ -243,6 +253,7 @@ export class AmqpLink implements Link {
     this.#closedBy = reason;
     this.#markClosed(reason);
     this.#stopBinding?.();
+    queueMicrotask(() => this.#brake?.release());
     const timer = setTimeout(() => this.#peer.destroySocket(), CLOSE_TIMEOUT_MS).unref();
     this.#closeGracefully().then(
       () => clearTimeout(timer),

@@ -26,6 +26,8 @@ const WHOLE_SUFFIX = '.whole';
 /** Its handler has failed once. */
 const TRIED_SUFFIX = '.tried';
 
+const REMEMBERED_NAMES = 10_000;
+
 /** Where a receiver's folder hides the parts of one source. */
 export function partsDirOf(dir: string, source: string): string {
   return resolve(dir, '.segwatch', fingerprint(encodeText(source)).toString(36));
@@ -36,6 +38,8 @@ export class OutFolder {
   readonly store: PartStore;
   readonly partsDir: string;
   readonly #dir: string;
+  /** For each name that was taken, the number of its latest copy. */
+  readonly #lastCopies = new Map<string, number>();
 
   constructor(dir: string, partsDir: string, store: PartStore) {
     this.#dir = resolve(dir);
@@ -64,12 +68,17 @@ export class OutFolder {
     if (earlier) return earlier;
     const name = this.#nameOf(transfer);
     const extension = extname(name);
-    for (let copy = name.toLowerCase() === FAILED ? 2 : 1; ; copy++) {
+    // Counting up from 2 each time would take ever longer where one name is used for every send.
+    const next = (copy: number): number => Math.max(copy, this.#lastCopies.get(name) ?? 0) + 1;
+    for (let copy = name.toLowerCase() === FAILED ? next(1) : 1; ; copy = next(copy)) {
       const path = join(
         this.#dir,
         copy === 1 ? name : `${name.slice(0, name.length - extension.length)} (${copy})${extension}`,
       );
       if (!(await placeAt(whole, path))) continue;
+      if (this.#lastCopies.size >= REMEMBERED_NAMES) this.#lastCopies.clear();
+      if (copy === 1) this.#lastCopies.delete(name);
+      else this.#lastCopies.set(name, copy);
       await syncDirectory(this.#dir);
       return path;
     }

@@ -115,7 +115,7 @@ const TAB_LIST = (
 
 function headerRows(
   { source, destination, startedAt, isUntimed, format, id, sha256, md5 }: TransferRow,
-  { headers, digest }: Detail,
+  { headers, headersDropped, digest }: Detail,
 ): [string, string][] {
   const rows: [string, string][] = [
     ['Source', source],
@@ -133,5 +133,7 @@ function headerRows(
     for (const [name, value] of Object.entries(found)) if (value) rows.push([name, value]);
   }
   if (digest) rows.push([`${digestName({ format, sha256 })} here`, digest]);
+  if (headersDropped)
+    rows.push(['Other headers', 'They were large, and were let go to bound the page’s memory.']);
   return [...rows, ...Object.entries(headers).sort()];
 }
