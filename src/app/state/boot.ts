@@ -1,7 +1,7 @@
 import { startWorker } from '../../worker/client.ts';
 import type { Update } from '../../worker/protocol.ts';
 import { notifyOfFaults, showFaultsInTitle } from './attention.ts';
-import { followChat } from './chat.ts';
+import { followChat } from './chat-loader.ts';
 import { restoreConnection } from './connection.ts';
 import { followFilter } from './filter.ts';
 import { applyJournalUpdate } from './journal.ts';
