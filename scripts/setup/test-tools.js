@@ -19,7 +19,8 @@ const DEBIAN_PYTHON = '/usr/bin/python3';
 /** Fetches every program that a test runs, and names each in the environment. */
 export async function ensureTestTools() {
   process.env.SEGWATCH_CHROMIUM = await ensureChromium();
-  for (const program of [NGINX, FIREFOX, PROMTOOL]) process.env[program.setting] = await ensureDebianProgram(program);
+  for (const program of [NGINX, FIREFOX, PROMTOOL])
+    process.env[program.setting] = await ensureDebianProgram(program);
   process.env.SEGWATCH_PYTHON = await ensurePythonWithPika();
   process.env.SEGWATCH_COMPOSE = await ensureCompose();
 }

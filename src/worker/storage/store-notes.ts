@@ -22,7 +22,8 @@ export class StoreNotes {
   }
 
   tellSoon(): void {
-    this.#timer ??= setTimeout(() => {
+    if (this.#timer) return;
+    this.#timer = setTimeout(() => {
       this.#timer = undefined;
       for (const [folder, store] of this.#describe())
         this.#channel.postMessage({ folder, store } satisfies Note);
