@@ -100,6 +100,7 @@ describe.each(Object.entries(OTHER_SENDERS))('%s', (_, sender) => {
       expect(result!.isGood, `chunk ${lost}`).toBe(!isShown);
       if (!isShown) expect(result!.codes).toEqual(['format-blind']);
       else if (lost === 2) expect(result!.transfer.missing()).toEqual([[2, 2]]);
+      if (isShown && lost < 4) expect(result!.codes).not.toContain('missing-tail');
     }
   });
 
@@ -160,6 +161,27 @@ describe.each(Object.entries(OTHER_SENDERS))('%s', (_, sender) => {
     expect(await joinPieces(await opened.store.pieces(again!, [0, 1, 2, 3, 4]))).toEqual(payload);
   });
 });
+
+test.each([
+  [2, ['missing']],
+  [4, ['missing-tail']],
+])(
+  'with an index and a size but no count, the loss of chunk %i is all that is reported',
+  async (lost, codes) => {
+    const sender: OtherSender = {
+      ...OTHER_SENDERS['a sequence with no end']!,
+      format: { version: 1, index: 'header:part', size: 'header:size' },
+      send: (_id, payload, size) =>
+        Array.from({ length: Math.ceil(payload.length / size) }, (_, part) => ({
+          headers: { part, size: payload.length },
+          body: payload.subarray(part * size, (part + 1) * size),
+        })),
+    };
+    const it = scene(sender, 1);
+    await it.publish(it.chunksOf(it.payloadOf(70)).toSpliced(lost, 1));
+    expect((await it.results())[0]!.codes.filter((code) => code.startsWith('missing'))).toEqual(codes);
+  },
+);
 
 describe('a format with no end', () => {
   const sender = OTHER_SENDERS['a sequence with no end']!;

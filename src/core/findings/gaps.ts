@@ -46,7 +46,7 @@ export function* gapFindings(transfer: Transfer): Generator<Finding> {
     );
   }
   const tail = clampRanges(missing, highest + 1, total - 1);
-  if (tail.length === 0) return;
+  if (tail.length === 0 || transfer.mayLackOnlyHoles) return;
   if (source.sees !== 'deliveries')
     yield { code: 'missing-tail', severity: 'fault', ranges: tail, isOpenEnded: transfer.isOpenEnded };
   else {

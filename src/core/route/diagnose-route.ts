@@ -69,9 +69,7 @@ function* atPublisher(route: Route, around: Surroundings): Generator<Cause> {
     yield { code: 'missing', severity: 'fault', ranges: holes, publisher };
 
   const tail = clampRanges(unsent, ledger.highest + 1, identity.total);
-  // Where only the size tells the end, the holes may be all that is lacking.
-  const bytesWithHoles = ledger.bytes + (ledger.highest + 1 - ledger.received) * (ledger.log.size[0] ?? 0);
-  if (published.isOpenEnded && bytesWithHoles >= (published.labels.size ?? Infinity)) return;
+  if (published.mayLackOnlyHoles) return;
   // Only a later look at the broker tells whether the sender is blocked, gone or just quiet.
   const lookedAt = around.hasFacts ? view.statusAt : now;
   if (tail.length === 0 || format?.end === 'none' || lookedAt < ledger.lastAt + STATISTICS_LAG_MS) return;

@@ -186,6 +186,13 @@ export class Transfer {
     return this.#facts.format !== undefined && this.#facts.format.endedBy === undefined;
   }
 
+  /** Only its size tells its end, and filling its holes would reach that size. So nothing shows a lost tail. */
+  get mayLackOnlyHoles(): boolean {
+    const { bytes, highest, received, log } = this.ledger;
+    const withHoles = bytes + (highest + 1 - received) * (log.size[0] ?? 0);
+    return this.isOpenEnded && withHoles >= (this.#labels.size ?? Infinity);
+  }
+
   /** What its format, and what has come of it, could not show even if it had happened. */
   get blindTo(): 'gaps' | 'tail' | undefined {
     const { format } = this.#facts;
