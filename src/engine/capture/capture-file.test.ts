@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { explain } from '../../core/findings/findings.ts';
 import { joinPieces, MemoryFolder } from '../testing/memory-folder.ts';
 import { timeless } from '../testing/receiver-bench.ts';
@@ -37,6 +37,24 @@ test('a file cut anywhere gives what is before the cut, and never a payload that
     expect(transfers.filter(({ facts }) => !facts.payloadDropped)).toHaveLength(length >= endOfFirst ? 1 : 0);
     if (length !== endOfFirst) expect(warning).toContain('cut off');
   }
+});
+
+test('thousands of small entries open in a few reads, with progress', async () => {
+  const start = captureStart(1).length;
+  const entry = version1.capture.slice(start, version1.capture.indexOf('aaabbbcc') + 8);
+  const file = Buffer.from(version1.capture.slice(0, start) + entry.repeat(3_000));
+  const folder = new MemoryFolder();
+  folder.files.set('file', file);
+  const read = vi.spyOn(folder, 'read');
+  const shares: number[] = [];
+  const { transfers } = await openCapture(
+    { folder, name: 'file', offset: 0, length: file.length },
+    timeless,
+    (share) => shares.push(share),
+  );
+  expect(transfers.filter(({ state }) => state === 'verified')).toHaveLength(3_000);
+  expect(read.mock.calls.length).toBeLessThan(20);
+  expect(shares.at(-1)).toBeGreaterThan(0.99);
 });
 
 test('damage is named, and foreign or later files are refused', async () => {

@@ -53,3 +53,20 @@ test('a delivery has its content type and encoding as headers, as over STOMP, so
   });
   await expect.poll(() => types, { timeout: 15_000 }).toEqual(['text/plain; charset=gbk', 'br']);
 });
+
+test('a link that is held and never released still gets everything, in order', async () => {
+  const { url, partner } = await rig();
+  const bodies = Array.from({ length: 40 }, (_, index) => Buffer.alloc(200_000, index));
+  await partner.toQueue(
+    'jobs',
+    bodies.map((body) => ({ body })),
+  );
+  const link = await amqpDial({ url })();
+  onTestFinished(() => link.close());
+  const firstBytes: number[] = [];
+  await link.subscribe(
+    { kind: 'consume', queue: 'jobs' },
+    { onDelivery: ({ body }) => void (firstBytes.push(body[0]!) === 1 && link.setHeld!(true)) },
+  );
+  await expect.poll(() => firstBytes, { timeout: 15_000 }).toEqual(bodies.map((body) => body[0]));
+});
