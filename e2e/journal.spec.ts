@@ -170,7 +170,7 @@ test('a route and this page’s copy are one row, which has the bytes @any-broke
 
   await dashboard.menu('Transfer actions', 'Remove');
   await dashboard.button('Keep').click();
-  await expect(dashboard.rows).toHaveText([/imports #\d.*stored/, /unrelated/]);
+  await expect(dashboard.rows).toHaveText([/imports #[0-9a-f]{6}.*stored/, /unrelated/]);
 
   await journal.write(route('labelled~1', { id: 'order-7' }));
   const second = await stranger();

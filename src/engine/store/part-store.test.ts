@@ -115,7 +115,7 @@ test('parts of version 1 open whole', async () => {
 
 test('a part of a later version, or damaged in the middle, is reported and left alone', async () => {
   const [name, index] = Object.entries(version1.parts).find(([, text]) => text.includes('"identity"'))!;
-  for (const changed of [index.replace('"version":1', '"version":2'), index.replace('\n', '\nrubbish\n')]) {
+  for (const changed of [index.replace('"version":1', '"version":3'), index.replace('\n', '\nrubbish\n')]) {
     const folder = new MemoryFolder();
     folder.files.set(name, Buffer.from(changed)).set(name.replace('index', 'data'), Buffer.from('aaacc'));
     const before = new Map(folder.files);
