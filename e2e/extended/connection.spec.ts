@@ -234,7 +234,7 @@ test('over plain HTTP under another name the page watches, verifies and sends, a
     await partner.declare('jobs');
     await dashboard.goto(watching('consume:jobs'));
     await dashboard.button('Start consuming').click();
-    await expect(page.getByRole('alert')).toContainText('needs lasting storage');
+    await expect(page.getByRole('alert').filter({ hasText: 'needs lasting storage' })).toBeVisible();
     expect((await partner.depth('jobs')).consumers).toBe(0);
   } finally {
     await browser.close();
