@@ -80,8 +80,10 @@ export async function why(options: WhyOptions): Promise<Diagnosis> {
       const watchedMs = platform.now() - startedAt;
 
       const causes = chosen().flatMap((history) => diagnoseQueue(history, view));
-      const hasFault = causes.some(({ severity }) => severity === 'fault');
-      const isDone = watchedMs >= (hasFault || !chosen().some(isUnsettled) ? SHORTEST_MS : LONGEST_MS);
+      // One queue's fault is no reason to stop before another's can show.
+      const isOpen = (history: QueueHistory): boolean =>
+        isUnsettled(history) && !diagnoseQueue(history, view).some(({ severity }) => severity === 'fault');
+      const isDone = watchedMs >= (chosen().some(isOpen) ? LONGEST_MS : SHORTEST_MS);
       if (isDone || (isBlind && !canCount)) {
         if (!failure)
           causes.push(...beyondQueues(view, gatherer, queue !== undefined && chosen().some(hasTraffic)));
