@@ -24,15 +24,18 @@ type Table = Record<string, unknown>;
 
 /** A trace message wraps the original's properties, which AMQP, unlike STOMP, lets us read. */
 export function readMessage(message: Message, isTrace: boolean, at: number): AmqpDelivery {
-  const { exchange, routingKey, deliveryTag, redelivered } = message.fields;
+  const { exchange, routingKey, deliveryTag: tag, redelivered } = message.fields;
   const table: Table = message.properties.headers ?? {};
-  const shared = { message, body: message.content as Bytes, tag: deliveryTag, at };
+  const body = message.content as Bytes;
   if (isTrace) {
     const original = (table.properties ?? {}) as Table;
     const originalTable = (original.headers ?? {}) as Table;
     const trace = readTrace(routingKey, table, original);
     return {
-      ...shared,
+      message,
+      body,
+      tag,
+      at,
       headers: toHeaders(originalTable, (name) => original[name]),
       routingKey: trace.target.kind === 'queue' ? trace.target.queue : trace.target.key,
       destination: formatTarget(trace.queue === undefined ? trace.target : targetOf('', trace.queue)),
@@ -44,7 +47,10 @@ export function readMessage(message: Message, isTrace: boolean, at: number): Amq
   const offset = table['x-stream-offset'];
   const { properties } = message;
   return {
-    ...shared,
+    message,
+    body,
+    tag,
+    at,
     headers: toHeaders(table, (name) => properties[CAMEL_CASE.get(name) as keyof typeof properties]),
     destination: formatTarget(targetOf(exchange, routingKey)),
     redelivered,
